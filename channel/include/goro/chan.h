@@ -1,0 +1,229 @@
+// Channels.
+//
+//   auto jobs = goro::make_chan<Job>(8);
+//   goro::go([=] { for (Job job : jobs) handle(job); });
+//   jobs.send(Job{});
+//   jobs.close();
+//
+// Chan<T>, SendChan<T> and RecvChan<T> are shared handles, as in Go: copy them into lambdas. They
+// work in fibers, on plain threads and between runtimes. Values that were never received are
+// destroyed when the last handle goes. A default-constructed handle is nil: sends and receives on
+// it block forever.
+//
+// T needs a move constructor that neither throws nor waits. It may be incomplete wherever a handle
+// is only declared, copied or destroyed.
+#pragma once
+
+#include <concepts>
+#include <cstddef>
+#include <optional>
+#include <source_location>
+#include <type_traits>
+#include <typeindex>  // the cheapest header that declares std::hash
+#include <utility>
+
+#include <goro/detail/channel_handle.h>
+#include <goro/detail/services.h>
+#include <goro/errors.h>
+
+namespace goro {
+
+// The element of a channel that only signals: Go's struct{}.
+struct Unit {
+  friend bool operator==(Unit, Unit) = default;
+};
+
+// make_chan<T>(unbounded) makes a channel whose senders never wait.
+struct Unbounded {};
+inline constexpr Unbounded unbounded;  // NOLINT(readability-identifier-naming)
+
+namespace detail {
+
+// The methods of every handle.
+template <class T>
+class ChanBase {
+ public:
+  using value_type = T;  // NOLINT(readability-identifier-naming)
+
+  // How many values are buffered. Exact when no operation is in flight.
+  [[nodiscard]] std::size_t len() const noexcept { return channel_length(channel()); }
+  // How many can be; SIZE_MAX for an unbounded channel.
+  [[nodiscard]] std::size_t cap() const noexcept { return channel_capacity(channel()); }
+
+  // False for nil.
+  explicit operator bool() const noexcept { return channel() != nullptr; }
+
+  // Handles of any direction are equal if they share a channel. std::hash and absl::Hash agree.
+  friend bool operator==(const ChanBase& a, const ChanBase& b) noexcept {
+    return a.channel() == b.channel();
+  }
+  friend bool operator==(const ChanBase& handle, std::nullptr_t) noexcept { return !handle; }
+
+ protected:
+  [[nodiscard]] Channel* channel() const noexcept { return ref_.get(); }
+
+  ChannelRef ref_;  // NOLINT(*-non-private-member-variables-in-classes)
+
+ private:
+  friend struct ChanAccess;
+};
+
+// The methods of Chan<T> and SendChan<T>.
+template <class T, class Base>
+class Sending : public Base {
+ public:
+  // Waits for a receiver or for room in the buffer. Throws Panic if the channel is closed, or is
+  // closed while it waits, and Interrupted. If it throws, the value is not sent and is intact.
+  void send(T&& value, std::source_location site = std::source_location::current()) const {
+    channel_send(this->channel(), std::addressof(value), site);
+  }
+  void send(const T& value, std::source_location site = std::source_location::current()) const
+    requires std::is_copy_constructible_v<T>
+  {
+    send(T(value), site);
+  }
+
+  // Sends only if that needs no waiting. Unless the result is `ok`, the value is intact.
+  TryResult try_send(T&& value) const noexcept {  // NOLINT(modernize-use-nodiscard)
+    return channel_try_send(this->channel(), std::addressof(value));
+  }
+  TryResult try_send(const T& value) const  // NOLINT(modernize-use-nodiscard)
+    requires std::is_copy_constructible_v<T>
+  {
+    return try_send(T(value));
+  }
+
+  // Ends the stream. Buffered values stay receivable, waiting receivers get nothing, and waiting
+  // senders throw. Throws Panic if the channel is nil or already closed.
+  void close() const { channel_close(this->channel()); }
+};
+
+// The methods of Chan<T> and RecvChan<T>.
+template <class T, class Base>
+class Receiving : public Base {
+  struct End {};
+  class Iterator;
+
+ public:
+  // Waits for a value. Empty once the channel is closed and drained. Throws Interrupted.
+  // NOLINTNEXTLINE(modernize-use-nodiscard): receiving only to wait is common.
+  std::optional<T> recv(std::source_location site = std::source_location::current()) const {
+    std::optional<T> value;
+    channel_receive(this->channel(), &value, site);
+    return value;
+  }
+
+  // Receives only if that needs no waiting. `out` holds the value after `ok`, is empty after
+  // `closed`, and is untouched after `would_block`.
+  TryResult try_recv(std::optional<T>& out) const noexcept {
+    std::optional<T> value;
+    const TryResult result = channel_try_receive(this->channel(), &value);
+    if (result != TryResult::would_block) move_optional(out, value);
+    return result;
+  }
+
+  // `for (T value : channel)` receives until the channel is closed and drained.
+  [[nodiscard]] Iterator begin(std::source_location site = std::source_location::current()) const {
+    return Iterator(this->ref_, site);
+  }
+  [[nodiscard]] End end() const noexcept { return {}; }
+};
+
+template <class T, class Base>
+class Receiving<T, Base>::Iterator {
+ public:
+  using value_type = T;                    // NOLINT(readability-identifier-naming)
+  using difference_type = std::ptrdiff_t;  // NOLINT(readability-identifier-naming)
+
+  Iterator(ChannelRef channel, std::source_location site)
+      : channel_(std::move(channel)), site_(site) {
+    ++*this;
+  }
+
+  // NOLINTNEXTLINE(bugprone-unchecked-optional-access): only the end is empty.
+  T&& operator*() const noexcept { return std::move(*value_); }
+  Iterator& operator++() {
+    value_.reset();
+    channel_receive(channel_.get(), &value_, site_);
+    return *this;
+  }
+  void operator++(int) { ++*this; }
+  bool operator==(End /*end*/) const noexcept { return !value_.has_value(); }
+
+ private:
+  ChannelRef channel_;
+  std::source_location site_;
+  mutable std::optional<T> value_;
+};
+
+struct ChanHash {
+  template <class T>
+  std::size_t operator()(const ChanBase<T>& handle) const noexcept {
+    return reinterpret_cast<std::size_t>(ChanAccess::ref(handle).get());
+  }
+};
+
+}  // namespace detail
+
+// Go's `chan T`.
+template <class T>
+class Chan : public detail::Sending<T, detail::Receiving<T, detail::ChanBase<T>>> {
+ public:
+  Chan() = default;
+  Chan(std::nullptr_t) noexcept {}  // NOLINT(*-explicit-*)
+};
+
+// Go's `chan<- T`.
+template <class T>
+class SendChan : public detail::Sending<T, detail::ChanBase<T>> {
+ public:
+  SendChan() = default;
+  SendChan(std::nullptr_t) noexcept {}  // NOLINT(*-explicit-*)
+  SendChan(Chan<T> both) noexcept {     // NOLINT(*-explicit-*)
+    this->ref_ = detail::ChanAccess::ref(std::move(both));
+  }
+};
+
+// Go's `<-chan T`.
+template <class T>
+class RecvChan : public detail::Receiving<T, detail::ChanBase<T>> {
+ public:
+  RecvChan() = default;
+  RecvChan(std::nullptr_t) noexcept {}  // NOLINT(*-explicit-*)
+  RecvChan(Chan<T> both) noexcept {     // NOLINT(*-explicit-*)
+    this->ref_ = detail::ChanAccess::ref(std::move(both));
+  }
+};
+
+// A channel that buffers up to `capacity` values; with none, each send meets a receive. Memory is
+// taken as values arrive, not ahead. A negative capacity throws Panic.
+template <class T, std::integral Size = int>
+[[nodiscard]] Chan<T> make_chan(Size capacity = 0) {
+  static_assert(detail::Element<T>,
+                "goro: a channel's element needs a noexcept move constructor and must not be "
+                "const, a reference, an array or void. Mark its move constructor noexcept, or send "
+                "a std::unique_ptr<T> instead; to only signal, send goro::Unit.");
+  if constexpr (detail::Element<T>) {
+    if constexpr (std::is_signed_v<Size>) {
+      if (capacity < 0) detail::panic("makechan: size out of range");
+    }
+    return detail::ChanAccess::adopt<Chan<T>>(detail::ChannelRef(detail::create_channel(
+        detail::ElementOperations<T>::kType, static_cast<std::size_t>(capacity))));
+  } else {
+    return {};
+  }
+}
+
+template <class T>
+[[nodiscard]] Chan<T> make_chan(Unbounded /*tag*/) {
+  return make_chan<T>(detail::kUnboundedCapacity);
+}
+
+}  // namespace goro
+
+template <class T>
+struct std::hash<goro::Chan<T>> : goro::detail::ChanHash {};
+template <class T>
+struct std::hash<goro::SendChan<T>> : goro::detail::ChanHash {};
+template <class T>
+struct std::hash<goro::RecvChan<T>> : goro::detail::ChanHash {};

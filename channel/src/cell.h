@@ -1,0 +1,110 @@
+// One cell of the infinite array. docs/channel.md draws its life-cycle.
+//
+// Invariants:
+//  - A cell has at most one visitor per side: the holders of its ticket from S, R and B. Each sets
+//    its `departed` flag as its last touch. Only a parked operation comes back, to withdraw.
+//  - A parked Operation is read only by the thread that moved the cell to a RESUMING state, and its
+//    owner does not leave until the cell has left that state.
+//  - Nobody waits for anything while holding a cell in a RESUMING state.
+//  - Every INTERRUPTED cell is counted by the operation that it belonged to, once, and last.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+#include <goro/detail/atomic.h>
+#include <goro/detail/operation.h>
+#include <goro/detail/waiter.h>
+
+namespace goro::detail {
+
+using Ticket = std::uint64_t;
+
+// The three counters, S, R and B.
+enum Side : std::uint8_t { kSenders, kReceivers, kExpanders };
+inline constexpr std::size_t kSides = 3;
+
+// The paper's states. Its Coroutine_SEND and Coroutine_RCV are an Operation's address plus a tag.
+// NOLINTBEGIN(readability-identifier-naming)
+enum class CellState : std::uintptr_t {
+  EMPTY = 0,
+  IN_BUFFER = 4,
+  BUFFERED = 8,
+  DONE = 12,  // a rendezvous with a parked operation; the value never entered the cell
+  BROKEN = 16,
+  INTERRUPTED_SEND = 20,
+  INTERRUPTED_RCV = 24,
+  S_RESUMING_RCV = 28,  // a receiver, or close(), is resuming the parked sender
+  S_RESUMING_EB = 32,   // expand_buffer() is
+  R_RESUMING = 36,      // a sender, or close(), is resuming the parked receiver
+};
+// NOLINTEND(readability-identifier-naming)
+
+inline constexpr std::uintptr_t kCoroutineSendTag = 1;
+inline constexpr std::uintptr_t kCoroutineRcvTag = 2;
+inline constexpr std::uintptr_t kCoroutineTags = kCoroutineSendTag | kCoroutineRcvTag;
+
+inline CellState coroutine_state(Operation& operation) noexcept {
+  return CellState{
+      reinterpret_cast<std::uintptr_t>(&operation) |
+      (operation.direction == Direction::kSend ? kCoroutineSendTag : kCoroutineRcvTag)};
+}
+inline bool is_coroutine_send(CellState state) noexcept {
+  return (static_cast<std::uintptr_t>(state) & kCoroutineSendTag) != 0;
+}
+inline bool is_coroutine_rcv(CellState state) noexcept {
+  return (static_cast<std::uintptr_t>(state) & kCoroutineRcvTag) != 0;
+}
+inline bool is_coroutine(CellState state) noexcept {
+  return (static_cast<std::uintptr_t>(state) & kCoroutineTags) != 0;
+}
+inline Operation& operation_in(CellState state) noexcept {
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  return *reinterpret_cast<Operation*>(static_cast<std::uintptr_t>(state) & ~kCoroutineTags);
+}
+inline bool is_resuming(CellState state) noexcept {
+  return state == CellState::S_RESUMING_RCV || state == CellState::S_RESUMING_EB ||
+         state == CellState::R_RESUMING;
+}
+inline bool is_interrupted(CellState state) noexcept {
+  return state == CellState::INTERRUPTED_SEND || state == CellState::INTERRUPTED_RCV;
+}
+inline CellState interrupted_state(Direction direction) noexcept {
+  return direction == Direction::kSend ? CellState::INTERRUPTED_SEND : CellState::INTERRUPTED_RCV;
+}
+
+// The element follows in memory, at SegmentLayout::value_offset.
+struct Cell {
+  void depart(Side side) noexcept { departed[side].store(true, kRelease); }
+  [[nodiscard]] bool has_departed(Side side) const noexcept {
+    return departed[side].load(kAcquire);
+  }
+
+  // Tries to win the operation that `parked` points to. On success the cell stays in `resuming`,
+  // and the caller must settle it and unpark the waiter. Otherwise look at the cell again: it
+  // has changed, or holds a select that is still registering. `backoff`, if given, waits for that.
+  [[nodiscard]] Operation* try_resume(CellState parked, CellState resuming, const Waiter* claimant,
+                                      Backoff* backoff) noexcept {
+    if (!state.compare_exchange(parked, resuming)) return nullptr;
+    Operation& operation = operation_in(parked);
+    const Claim claim = operation.waiter->try_claim(&operation, claimant);
+    if (claim == Claim::kClaimed) return &operation;
+    if (claim == Claim::kGone) {
+      state.store(interrupted_state(operation.direction), kRelease);
+    } else {
+      state.store(parked, kRelease);
+      if (backoff != nullptr) backoff->pause();
+    }
+    return nullptr;
+  }
+
+  Atomic<CellState> state;
+  std::array<Atomic<bool>, kSides> departed;
+};
+
+// Where the element may start: in the cell's tail padding, if it fits there.
+inline constexpr std::size_t kCellHeaderSize =
+    sizeof(Atomic<CellState>) + kSides * sizeof(Atomic<bool>);
+
+}  // namespace goro::detail

@@ -1,0 +1,69 @@
+project(
+  'goro',
+  'cpp',
+  version: '0.1.0',
+  meson_version: '>=0.61',
+  default_options: [
+    'cpp_std=c++20',
+    'buildtype=release',
+    'default_library=static',
+    'warning_level=3',
+  ],
+)
+
+cxx = meson.get_compiler('cpp')
+
+# Whoever runs code on a fiber needs these: the probes keep a large frame from jumping the guard.
+goro_exported_args = cxx.get_supported_arguments('-fstack-clash-protection')
+add_project_arguments(cxx.get_supported_arguments('-Wshadow', '-Wconversion'), language: 'cpp')
+
+# What the public headers use, and what only the sources do. Each layer adds to these lists.
+goro_public_deps = [dependency('threads')]
+goro_private_deps = []
+goro_sources = []
+goro_includes = []
+
+subdir('runtime')
+subdir('channel')
+subdir('select')
+subdir('stdlib')
+
+goro_lib = library(
+  'goro',
+  goro_sources,
+  include_directories: [goro_includes, channel_internals],
+  dependencies: [goro_public_deps, goro_private_deps],
+  cpp_args: [goro_exported_args, '-fno-semantic-interposition'],
+  override_options: ['cpp_std=c++20'],
+  version: meson.project_version(),
+  install: true,
+)
+
+goro_dep = declare_dependency(
+  link_with: goro_lib,
+  include_directories: goro_includes,
+  dependencies: goro_public_deps,
+  compile_args: goro_exported_args,
+)
+meson.override_dependency('goro', goro_dep)
+
+foreach layer : ['runtime', 'channel', 'select', 'stdlib']
+  install_subdir(layer / 'include' / 'goro', install_dir: get_option('includedir'))
+endforeach
+
+import('pkgconfig').generate(
+  goro_lib,
+  description: 'Go\'s concurrency for C++20: fibers, channels and select',
+  libraries: goro_public_deps,
+  extra_cflags: ['-std=c++20', goro_exported_args],
+)
+
+if get_option('examples')
+  subdir('examples')
+endif
+if get_option('tests')
+  subdir('test')
+endif
+if get_option('benchmarks')
+  subdir('bench')
+endif

@@ -1,0 +1,243 @@
+// The select protocol: poll the cases in a random order, then park in a cell of each.
+//
+// Invariants:
+//  - A receive ticket obliges its holder to take the cell's value. So a select takes tickets only
+//    while nobody else can win it: before it is published, or while its waiter is registering.
+//  - Once registration is finished, the one claim on the waiter decides the case.
+//  - A select that a peer turned away (see waiter.h) has lost a cell, and starts over.
+//  - While registering it waits for no close and no departure, since those may be waiting for it.
+//  - After it could have had an effect, it touches a channel only to withdraw from it.
+#include <algorithm>
+#include <functional>
+
+#include <absl/container/inlined_vector.h>
+
+#include <goro/detail/cases.h>
+#include <goro/detail/services.h>
+#include <goro/detail/waiter.h>
+#include <goro/errors.h>
+
+#include "channel.h"
+
+namespace goro::detail {
+namespace {
+
+class Select {
+ public:
+  Select(std::span<CaseRecord> cases, std::source_location site) noexcept
+      : cases_(cases), site_(site) {
+    for (std::uint32_t position = 0; CaseRecord & record : cases_) {
+      record.order = position++;
+      if (record.kind == CaseKind::kDefault) default_ = &record;
+      const Channel* channel = record.operation.channel;
+      if (channel == nullptr) continue;
+      ++channels_;
+      has_feeders_ = has_feeders_ || channel->feeder() != nullptr;
+    }
+  }
+
+  CaseRecord& run() {
+    if (default_ != nullptr) return poll_or_default();
+    if (CaseRecord* ready = poll()) return *ready;
+    return has_feeders_ ? wait_watching_feeders() : wait();
+  }
+
+ private:
+  static bool sends(const CaseRecord& record) noexcept {
+    return record.operation.direction == Direction::kSend;
+  }
+
+  // The `step`th case in this select's random order.
+  CaseRecord& shuffled(std::size_t step) noexcept { return cases_[cases_[step].order]; }
+
+  static CaseRecord& completed(CaseRecord& record, bool closed) {
+    if (closed && sends(record)) panic("send on closed channel");
+    return record;
+  }
+
+  static CaseRecord& completed(CaseRecord& record, Outcome outcome) {
+    if (outcome == Outcome::kClosed) record.operation.channel->await_close();
+    return completed(record, outcome == Outcome::kClosed);
+  }
+
+  // Tries each case, drawing a Fisher-Yates shuffle as it goes.
+  CaseRecord* poll() {
+    const auto count = static_cast<std::uint32_t>(cases_.size());
+    for (std::uint32_t step = 0; step < count; ++step) {
+      if (step + 1 < count) {
+        std::swap(cases_[step].order, cases_[step + random_below(count - step)].order);
+      }
+      CaseRecord& record = shuffled(step);
+      if (record.kind == CaseKind::kTimeout) {
+        if (record.timeout <= Clock::duration::zero()) return &record;
+        if (timeout_ == nullptr || record.timeout < timeout_->timeout) timeout_ = &record;
+      } else if (record.operation.channel != nullptr) {
+        const Outcome outcome = try_case(record);
+        if (outcome != Outcome::kWouldBlock) return &completed(record, outcome);
+      }
+    }
+    return nullptr;
+  }
+
+  Outcome try_case(CaseRecord& record) noexcept {
+    Channel& channel = *record.operation.channel;
+    if (sends(record)) {
+      // Only a default needs an exact "full". Registration finds out for the others.
+      return default_ != nullptr || channel.may_send() ? channel.try_send(record.operation)
+                                                       : Outcome::kWouldBlock;
+    }
+    if (channel.feeder() != nullptr) channel.feeder()->poll();
+    return channel.may_receive() ? channel.try_receive(record.operation) : Outcome::kWouldBlock;
+  }
+
+  // A value can move behind one pass, from a channel not yet tried to one already tried. If no
+  // counter moved during the pass, every case was still not ready at its end.
+  CaseRecord& poll_or_default() {
+    for (Backoff backoff;; backoff.pause()) {
+      const Ticket before = versions();
+      if (CaseRecord* ready = poll()) return *ready;
+      if (versions() == before) return *default_;
+    }
+  }
+
+  // The counters only grow, so an equal sum means that each is equal. Two closed flags cancel out
+  // in the sum, so they are counted apart.
+  [[nodiscard]] Ticket versions() const noexcept {
+    if (channels_ < 2) return 0;
+    Ticket sum = 0;
+    for (const CaseRecord& record : cases_) {
+      if (record.operation.channel == nullptr) continue;
+      const Ticket version = record.operation.channel->version();
+      sum += (version & ~kClosedFlag) + version / kClosedFlag;
+    }
+    return sum;
+  }
+
+  CaseRecord& wait_watching_feeders() {
+    absl::InlinedVector<FeederWatch, 4> watches;
+    for (const CaseRecord& record : cases_) {
+      Channel* channel = record.operation.channel;
+      if (channel != nullptr && channel->feeder() != nullptr) watches.emplace_back(*channel);
+    }
+    return wait();
+  }
+
+  CaseRecord& wait() {
+    const Clock::time_point deadline =
+        timeout_ != nullptr ? deadline_after(timeout_->timeout) : kNoDeadline;
+    Waiter& waiter = current_waiter();
+    for (Backoff backoff;; backoff.pause()) {
+      waiter.begin_registration({cases_.empty() ? "select (no cases)" : "select", nullptr, site_});
+      Outcome outcome = Outcome::kParked;
+      CaseRecord* ready = register_cases(waiter, outcome);
+      if (ready == nullptr && waiter.finish_registration()) return park(waiter, deadline);
+
+      waiter.drop_registration();
+      withdraw(nullptr);
+      if (ready != nullptr) return completed(*ready, outcome);
+      find_standby_cases();
+    }
+  }
+
+  // Returns the case that completed instead of parking, if one did.
+  CaseRecord* register_cases(Waiter& waiter, Outcome& outcome) noexcept {
+    if (has_standby_) [[unlikely]] {
+      if (CaseRecord* ready = stand_by(waiter, outcome)) return ready;
+    }
+    for (std::size_t step = 0; step < cases_.size(); ++step) {
+      CaseRecord& record = shuffled(step);
+      Operation& operation = record.operation;
+      if (operation.channel == nullptr || record.stands_by) continue;
+      operation.waiter = &waiter;
+      outcome = sends(record) ? operation.channel->register_send(operation)
+                              : operation.channel->register_receive(operation);
+      if (outcome != Outcome::kParked) {
+        operation.waiter = nullptr;
+        return &record;
+      }
+    }
+    return nullptr;
+  }
+
+  // Comes before the receives are parked, or these tries would meet them.
+  CaseRecord* stand_by(Waiter& waiter, Outcome& outcome) noexcept {
+    for (std::size_t step = 0; step < cases_.size(); ++step) {
+      CaseRecord& record = shuffled(step);
+      if (!record.stands_by) continue;
+      Channel& channel = *record.operation.channel;
+      record.operation.waiter = &waiter;
+      channel.retain();
+      channel.add_standby(record.operation);
+      outcome = channel.try_send(record.operation);
+      if (outcome != Outcome::kWouldBlock) return &record;
+    }
+    return nullptr;
+  }
+
+  // A select that sends and receives on one rendezvous channel meets itself, and is turned away.
+  // That is rare, so such pairs are only looked for afterwards.
+  void find_standby_cases() {
+    absl::InlinedVector<const Channel*, 8> received;
+    for (const CaseRecord& record : cases_) {
+      const Channel* channel = record.operation.channel;
+      if (channel != nullptr && !sends(record) && channel->capacity() == 0) {
+        received.push_back(channel);
+      }
+    }
+    std::sort(received.begin(), received.end(), std::less<>());
+    for (CaseRecord& record : cases_) {
+      record.stands_by =
+          sends(record) && std::binary_search(received.begin(), received.end(),
+                                              record.operation.channel, std::less<>());
+      has_standby_ = has_standby_ || record.stands_by;
+    }
+  }
+
+  CaseRecord& park(Waiter& waiter, Clock::time_point deadline) {
+    const Wake wake = waiter.park(deadline);
+    if (wake != Wake::kUnparked) {
+      withdraw(nullptr);
+      if (wake == Wake::kInterrupted) throw Interrupted();
+      return *timeout_;
+    }
+    // The token is the address of the winner's operation, which is its first member.
+    CaseRecord& winner = *static_cast<CaseRecord*>(const_cast<void*>(waiter.winner()));
+    const bool closed = winner.operation.woken_by_close;
+    withdraw(closed ? nullptr : &winner);
+    return completed(winner, closed);
+  }
+
+  // Leaves every channel where the select is published, but for the cell that a peer settled.
+  void withdraw(const CaseRecord* settled) noexcept {
+    for (CaseRecord& record : cases_) {
+      Operation& operation = record.operation;
+      if (operation.waiter == nullptr) continue;
+      if (record.stands_by) {
+        operation.channel->remove_standby(operation);
+        operation.channel->release();
+      } else if (&record != settled) {
+        Channel::on_interrupt(operation);
+      }
+      operation.waiter = nullptr;
+    }
+  }
+
+  const std::span<CaseRecord> cases_;
+  const std::source_location site_;
+  CaseRecord* default_ = nullptr;
+  CaseRecord* timeout_ = nullptr;  // the shortest
+  std::size_t channels_ = 0;
+  bool has_feeders_ = false;
+  bool has_standby_ = false;
+};
+
+static_assert(std::is_standard_layout_v<CaseRecord> && offsetof(CaseRecord, operation) == 0);
+
+}  // namespace
+
+int run_select(std::span<CaseRecord> cases, std::source_location site) {
+  schedule_point();
+  return static_cast<int>(&Select(cases, site).run() - cases.data());
+}
+
+}  // namespace goro::detail

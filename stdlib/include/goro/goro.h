@@ -1,0 +1,15 @@
+// All of goro but the network, which is in <goro/net.h>.
+#pragma once
+
+#include <goro/blocking.h>
+#include <goro/chan.h>
+#include <goro/clock.h>
+#include <goro/defer.h>
+#include <goro/diagnostics.h>
+#include <goro/errors.h>
+#include <goro/fiber.h>
+#include <goro/fiber_local.h>
+#include <goro/run.h>
+#include <goro/select.h>
+#include <goro/selector.h>
+#include <goro/simulate.h>

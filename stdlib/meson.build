@@ -1,0 +1,1 @@
+goro_includes += include_directories('include')

@@ -1,0 +1,11 @@
+gtest_dep = dependency('gtest', include_type: 'system')
+
+test_support_dep = declare_dependency(
+  link_whole: static_library(
+    'test_support',
+    'support/main.cc',
+    dependencies: [goro_dep, gtest_dep],
+  ),
+  include_directories: include_directories('.'),
+  dependencies: [goro_dep, gtest_dep],
+)
