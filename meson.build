@@ -45,19 +45,8 @@ goro_dep = declare_dependency(
   dependencies: goro_public_deps,
   compile_args: goro_exported_args,
 )
-meson.override_dependency('goro', goro_dep)
 
-foreach layer : ['runtime', 'channel', 'select', 'stdlib']
-  install_subdir(layer / 'include' / 'goro', install_dir: get_option('includedir'))
-endforeach
-
-import('pkgconfig').generate(
-  goro_lib,
-  description: 'Go\'s concurrency for C++20: fibers, channels and select',
-  libraries: goro_public_deps,
-  extra_cflags: ['-std=c++20', goro_exported_args],
-)
-
+subdir('packaging')
 if get_option('examples')
   subdir('examples')
 endif

@@ -9,3 +9,6 @@ test_support_dep = declare_dependency(
   include_directories: include_directories('.'),
   dependencies: [goro_dep, gtest_dep],
 )
+
+subdir('docs')
+subdir('packaging')

@@ -1,0 +1,2 @@
+project('consumer', 'cpp')
+executable('consumer', 'main.cc', dependencies: dependency('goro'))
