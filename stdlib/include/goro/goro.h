@@ -4,6 +4,7 @@
 #include <goro/blocking.h>
 #include <goro/chan.h>
 #include <goro/clock.h>
+#include <goro/context.h>
 #include <goro/defer.h>
 #include <goro/diagnostics.h>
 #include <goro/errors.h>
@@ -13,3 +14,4 @@
 #include <goro/select.h>
 #include <goro/selector.h>
 #include <goro/simulate.h>
+#include <goro/wait_group.h>

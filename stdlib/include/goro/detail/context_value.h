@@ -1,0 +1,71 @@
+// A context's values: an immutable chain from the newest to the oldest, which children share.
+#pragma once
+
+#include <concepts>
+#include <string>
+#include <string_view>
+#include <type_traits>
+#include <typeinfo>
+#include <utility>
+
+#include <goro/detail/ref.h>
+
+namespace goro::detail {
+
+// What is stored for a T. Borrowed text would dangle, and a C string compares by address.
+template <class T, class Plain = std::decay_t<T>>
+using Kept =
+    std::conditional_t<std::is_same_v<Plain, const char*> || std::is_same_v<Plain, char*> ||
+                           std::is_same_v<Plain, std::string_view>,
+                       std::string, Plain>;
+
+template <class Key>
+concept ContextKey = std::constructible_from<Kept<Key>, const Key&> &&
+                     (std::is_empty_v<Key> || std::equality_comparable<Kept<Key>>);
+
+class ContextValue : public Shared {
+ public:
+  // Each is null unless that is its type.
+  [[nodiscard]] virtual const void* key_as(const std::type_info& type) const noexcept = 0;
+  [[nodiscard]] virtual const void* value_as(const std::type_info& type) const noexcept = 0;
+
+  Ref<ContextValue> older;
+
+ private:
+  void destroy() noexcept final;
+};
+
+template <class Key, class Value>
+Ref<ContextValue> make_value(const Key& key, Value&& value) {
+  class Entry final : public ContextValue {
+   public:
+    Entry(const Key& new_key, Value&& new_value)
+        : key_(new_key), value_(std::forward<Value>(new_value)) {}
+    const void* key_as(const std::type_info& type) const noexcept override {
+      return type == typeid(key_) ? std::addressof(key_) : nullptr;
+    }
+    const void* value_as(const std::type_info& type) const noexcept override {
+      return type == typeid(value_) ? std::addressof(value_) : nullptr;
+    }
+
+   private:
+    Kept<Key> key_;
+    Kept<Value> value_;
+  };
+  return Ref<ContextValue>::adopt(new Entry(key, std::forward<Value>(value)));
+}
+
+template <class T, class Key>
+const T* find_value(const ContextValue* entry, [[maybe_unused]] const Key& key) {
+  for (; entry != nullptr; entry = entry->older.get()) {
+    const auto* candidate = static_cast<const Kept<Key>*>(entry->key_as(typeid(Kept<Key>)));
+    if (candidate == nullptr) continue;
+    if constexpr (!std::is_empty_v<Key>) {
+      if (!(*candidate == key)) continue;
+    }
+    return static_cast<const T*>(entry->value_as(typeid(T)));
+  }
+  return nullptr;
+}
+
+}  // namespace goro::detail

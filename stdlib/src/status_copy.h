@@ -1,0 +1,17 @@
+#pragma once
+
+#include <absl/status/status.h>
+
+namespace goro::detail {
+
+// A copy that shares no message with `status`. Abseil drops shared references in code that
+// ThreadSanitizer cannot see, so a status shared between fibers would be reported as a race.
+inline absl::Status unshared_copy(const absl::Status& status) {
+  absl::Status copy(status.code(), status.message());
+  status.ForEachPayload([&](absl::string_view type, const absl::Cord& payload) {
+    copy.SetPayload(type, absl::Cord(std::string(payload)));
+  });
+  return copy;
+}
+
+}  // namespace goro::detail
