@@ -7,7 +7,15 @@ goro_public_deps += [
 
 goro_sources += files(
   'src/cancel_scope.cc',
+  'src/cond.cc',
   'src/context.cc',
+  'src/err_group.cc',
+  'src/mutex.cc',
+  'src/once.cc',
+  'src/rw_mutex.cc',
+  'src/semaphore.cc',
   'src/sleeper.cc',
+  'src/stop_token.cc',
+  'src/timer.cc',
   'src/wait_group.cc',
 )

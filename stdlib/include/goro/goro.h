@@ -14,4 +14,6 @@
 #include <goro/select.h>
 #include <goro/selector.h>
 #include <goro/simulate.h>
-#include <goro/wait_group.h>
+#include <goro/stop_token.h>
+#include <goro/sync.h>
+#include <goro/timer.h>

@@ -1,0 +1,71 @@
+// Invariants:
+//  - kQueued changes only under the queue's lock, and is set only while the mutex is held.
+//  - At most one waiter is woken at a time. It clears kWoken when it takes the mutex or returns to
+//    the front of the queue; until then unlock() wakes nobody else.
+//  - unlock() touches the mutex after releasing it only while a waiter is still inside lock(), when
+//    nobody may destroy it.
+#include <chrono>
+
+#include <goro/mutex.h>
+
+#include "sleeper.h"
+
+namespace goro {
+namespace {
+
+constexpr std::chrono::milliseconds kPatience(1);
+constexpr int kSpins = 16;
+
+struct MutexWaiter : detail::Sleeper {
+  bool starving = false;  // if so, it is woken holding the mutex
+};
+
+}  // namespace
+
+void Mutex::lock_contended(std::source_location site) noexcept {
+  // Behind a queue the wait is long, and spinning only takes the cache line from the holder.
+  for (int spin = 0; spin < kSpins && state_.load(detail::kRelaxed) == kLocked; ++spin) {
+    detail::cpu_relax();
+  }
+  const Clock::time_point since = Clock::now();
+  for (State woken = 0;; woken = kWoken) {
+    MutexWaiter self;
+    self.starving = woken != 0 && Clock::now() - since >= kPatience;
+    {
+      const detail::SpinGuard guard(queue_lock_);
+      State state = state_.load(detail::kRelaxed);
+      const auto next = [&] {
+        return (state - woken) | ((state & kLocked) != 0 ? kQueued : kLocked);
+      };
+      while (!state_.compare_exchange(state, next(), detail::kAcquire)) {
+      }
+      if ((state & kLocked) == 0) return;
+      if (woken != 0) {
+        waiters_.push_front(self);
+      } else {
+        waiters_.push_back(self);
+      }
+    }
+    self.sleep({"Mutex::lock", this, site});
+    if (self.starving) return;
+  }
+}
+
+void Mutex::unlock_contended() {
+  do {
+    detail::Wakeups wakeups;
+    const detail::SpinGuard guard(queue_lock_);
+    const State state = state_.load(detail::kRelaxed);
+    if ((state & kLocked) == 0) detail::panic("sync: unlock of unlocked mutex");
+    if (state == (kLocked | kQueued)) {
+      // Nobody else changes this state without the queue's lock.
+      const bool hand_over = static_cast<MutexWaiter*>(waiters_.front())->starving;
+      wakeups.take_first(waiters_);
+      state_.store((hand_over ? kLocked : kWoken) | (waiters_.empty() ? 0 : kQueued),
+                   detail::kRelease);
+      return;
+    }
+  } while (!unlock_quietly());
+}
+
+}  // namespace goro
