@@ -1,213 +1,225 @@
 // Invariants:
-//  - A Slot counts as active from before its fiber is spawned until its function is destroyed.
-//  - A caller of go() waits only at the limit, and is woken holding the slot that came free.
-//  - A fiber is in running_ only while it is alive, so it may be interrupted under the lock.
+//  - A function holds a Slot from before its fiber is spawned until it is destroyed.
 //  - Fibers and waiters share the state, which therefore outlives the ErrGroup.
-#include <string>
+//  - Without a limit, a fiber that succeeds takes no lock. A lock would order it before later
+//    fibers, and ThreadSanitizer would miss the races among them.
+#include <algorithm>
+#include <mutex>
+#include <optional>
+#include <vector>
 
 #include <absl/strings/str_cat.h>
 
-#include <goro/defer.h>
 #include <goro/detail/services.h>
+#include <goro/detail/waiter.h>
 #include <goro/err_group.h>
 #include <goro/fiber.h>
+#include <goro/semaphore.h>
+#include <goro/wait_group.h>
 
-#include "sleeper.h"
 #include "status_copy.h"
 
 namespace goro {
 namespace detail {
 
+// The fibers that may still be running, for the destructor.
+class Roster {
+ public:
+  struct Entry : Shared {
+    Fiber fiber;
+    Atomic<bool> finished;
+  };
+
+  void add(const Ref<Entry>& entry) {
+    bool dismissed = false;
+    {
+      const std::lock_guard guard(lock_);
+      if (entries_.size() >= prune_at_) {
+        drop_finished();
+        prune_at_ = std::max(kFirstPrune, 2 * entries_.size());
+      }
+      entries_.push_back(entry);
+      dismissed = dismissed_;
+    }
+    if (dismissed) entry->fiber.interrupt();
+  }
+
+  // Interrupts and joins them all, and those that they start meanwhile.
+  void dismiss() {
+    std::vector<Ref<Entry>> batch = take_unfinished();
+    for (const auto& entry : batch) entry->fiber.interrupt();
+    bool interrupted = false;
+    for (; !batch.empty(); batch = take_unfinished()) {
+      for (const auto& entry : batch) {
+        while (!try_join(entry->fiber)) interrupted = true;
+      }
+    }
+    if (interrupted) current_waiter().interrupt();  // for the caller's next wait
+  }
+
+ private:
+  static constexpr std::size_t kFirstPrune = 64;
+
+  static bool try_join(const Fiber& fiber) {
+    try {
+      fiber.join();
+    } catch (const Interrupted&) {
+      return false;
+    } catch (const Panic&) {  // it is the caller, which owned the group
+    }
+    return true;
+  }
+
+  std::vector<Ref<Entry>> take_unfinished() noexcept {
+    const std::lock_guard guard(lock_);
+    dismissed_ = true;
+    drop_finished();
+    return std::exchange(entries_, {});
+  }
+
+  void drop_finished() noexcept {
+    std::erase_if(entries_, [](const Ref<Entry>& entry) { return entry->finished.load(kAcquire); });
+  }
+
+  SpinLock lock_;
+  std::vector<Ref<Entry>> entries_;
+  std::size_t prune_at_ = kFirstPrune;
+  bool dismissed_ = false;
+};
+
 class Subtasks final : public Shared {
  public:
+  using Function = Ref<Job<absl::Status>>;
+
+  // A share of the limit that the caller has taken, freed however the fiber ends or fails to start.
+  class Slot {
+   public:
+    explicit Slot(Subtasks& group) : group_(Ref<Subtasks>::share(group)) {
+      group.active_.fetch_add(1, kRelaxed);
+    }
+    Slot(Slot&&) noexcept = default;
+    ~Slot() {
+      if (!group_) return;
+      if (group_->limit_) group_->limit_->release();
+      group_->active_.fetch_sub(1, kRelease);
+      entry_->finished.store(true, kRelease);
+    }
+
+   private:
+    friend class Subtasks;
+    Ref<Subtasks> group_;
+    Ref<Roster::Entry> entry_ = make_ref<Roster::Entry>();
+  };
+
   explicit Subtasks(CancelableContext context) : context_(std::move(context)) {}
 
   [[nodiscard]] const Context& context() const noexcept { return context_.ctx; }
 
   void set_limit(std::int64_t limit) {
-    SpinGuard guard(lock_);
-    if (const std::int64_t active = active_; active != 0) {
-      guard.unlock();
+    if (const std::int64_t active = active_.load(kAcquire); active != 0) {
       panic(absl::StrCat("errgroup: modify limit while ", active,
                          " fibers in the group are still active")
                 .c_str());
     }
-    limit_ = limit;
-    // Those that a limit of zero kept out.
-    Wakeups wakeups;
-    while (has_room() && wakeups.take_first(starters_) != 0) ++active_;
-    guard.unlock();
+    limit_.reset();
+    if (limit >= 0) limit_.emplace(limit);
   }
 
-  bool try_take_slot() noexcept {
-    const SpinGuard guard(lock_);
-    if (!has_room()) return false;
-    ++active_;
-    return true;
+  void wait_for_room(std::source_location site) {
+    // With a context, so that a limit of zero blocks, as in Go.
+    if (limit_) limit_->acquire(background(), 1, site).IgnoreError();
+  }
+  bool try_take_room() { return !limit_ || limit_->try_acquire(); }
+
+  void spawn(Slot slot, Function function, std::source_location site) {
+    struct Body {
+      Slot slot;
+      Function function;
+      void operator()() const { slot.group_->run(*function); }
+    };
+    const Ref<Roster::Entry> entry = slot.entry_;
+    entry->fiber = fibers_.go(Body{std::move(slot), std::move(function)}, site);
+    roster_.add(entry);
   }
 
-  void take_slot(const WaitReason& reason) noexcept {
-    SpinGuard guard(lock_);
-    if (has_room()) {
-      ++active_;
-    } else {
-      Sleeper::sleep_in(starters_, std::move(guard), reason);
-    }
-  }
-
-  void free_slot() noexcept {
-    Wakeups wakeups;
-    const SpinGuard guard(lock_);
-    if (wakeups.take_first(starters_) != 0 || --active_ != 0) return;
-    if (!crashed_) wakeups.take_all(waiters_);
-    wakeups.take_all(destructor_);
-  }
-
-  // The body of a fiber.
-  void run(Ref<Job<absl::Status>>& function) {
-    Running self;
-    enter(self);
-    const auto leave = goro::defer([&] {
-      function = {};
-      const SpinGuard guard(lock_);
-      running_.remove(self);
-    });
-    try {
-      if (const absl::Status status = function->run(); !status.ok()) fail(status);
-    } catch (const Interrupted&) {
-      fail(absl::CancelledError("errgroup: a fiber was interrupted"));
-    } catch (...) {
-      // The program must not get past wait(), and exit, before the exception is reported.
-      const SpinGuard guard(lock_);
-      crashed_ = true;
-      throw;
-    }
-  }
-
-  absl::Status wait(const WaitReason& reason) {
-    SpinGuard guard(lock_);
-    if (active_ != 0 || crashed_) {
-      const Wake wake = Sleeper::sleep_in(waiters_, std::move(guard), reason, Interruptible::kYes);
-      if (wake == Wake::kInterrupted) throw Interrupted();
-      guard = SpinGuard(lock_);
-    }
-    absl::Status error = unshared_copy(error_);
-    guard.unlock();
+  absl::Status wait(std::source_location site) {
+    fibers_.wait(site);
+    absl::Status error = first_error();
     context_.cancel(error);
     return error;
   }
 
-  void abandon(const WaitReason& reason) {
+  void abandon() {
     context_.cancel();
-    SpinGuard guard(lock_);
-    if (active_ == 0) return;
-    const Waiter* caller = &current_waiter();
-    for (Running* fiber = running_.front(); fiber != nullptr; fiber = running_.after(*fiber)) {
-      if (fiber->waiter == caller) return;
-    }
-    abandoned_ = true;
-    for (Running* fiber = running_.front(); fiber != nullptr; fiber = running_.after(*fiber)) {
-      fiber->waiter->interrupt();
-    }
-    Sleeper::sleep_in(destructor_, std::move(guard), reason);
+    roster_.dismiss();
   }
 
  private:
-  struct Running : Linked<Running> {
-    Waiter* waiter = &current_waiter();
-  };
-
-  [[nodiscard]] bool has_room() const noexcept { return limit_ < 0 || active_ < limit_; }
-
-  void enter(Running& self) noexcept {
-    const SpinGuard guard(lock_);
-    running_.push_back(self);
-    if (abandoned_) self.waiter->interrupt();
+  void run(Job<absl::Status>& function) {
+    try {
+      if (const absl::Status status = function.run(); !status.ok()) fail(status);
+    } catch (const Interrupted&) {
+      fail(absl::CancelledError("errgroup: a fiber was interrupted"));
+    }
   }
 
   void fail(const absl::Status& status) {
     {
-      const SpinGuard guard(lock_);
+      const std::lock_guard guard(error_lock_);
       if (!error_.ok()) return;
       error_ = unshared_copy(status);
     }
     context_.cancel(status);
   }
 
+  absl::Status first_error() {
+    const std::lock_guard guard(error_lock_);
+    return unshared_copy(error_);
+  }
+
   const CancelableContext context_;
-  SpinLock lock_;
-  std::int64_t limit_ = -1;
-  std::int64_t active_ = 0;
-  bool crashed_ = false;
-  bool abandoned_ = false;
+  std::optional<Semaphore> limit_;
+  Atomic<std::int64_t> active_;
+  WaitGroup fibers_;
+  Roster roster_;
+  SpinLock error_lock_;
   absl::Status error_;
-  List<Running> running_;
-  WaitList starters_;
-  WaitList waiters_;
-  WaitList destructor_;
 };
 
 }  // namespace detail
 
-namespace {
-
-using detail::Ref;
 using detail::Subtasks;
-
-// A slot that was taken. It is freed however the fiber ends, or fails to start.
-class Slot {
- public:
-  explicit Slot(Ref<Subtasks> subtasks) noexcept : subtasks_(std::move(subtasks)) {}
-  Slot(Slot&&) noexcept = default;
-  ~Slot() {
-    if (subtasks_) subtasks_->free_slot();
-  }
-
-  void spawn(Ref<detail::Job<absl::Status>> function, std::source_location site) && {
-    struct Body {
-      Slot slot;
-      Ref<detail::Job<absl::Status>> function;
-      void operator()() { slot.subtasks_->run(function); }
-    };
-    detail::spawn_call<Fiber>(nullptr, site, Body{std::move(*this), std::move(function)});
-  }
-
- private:
-  Ref<Subtasks> subtasks_;
-};
-
-}  // namespace
 
 ErrGroup::ErrGroup() : subtasks_(detail::make_ref<Subtasks>(CancelableContext{})) {}
 
 ErrGroup::ErrGroup(const Context& parent)
     : subtasks_(detail::make_ref<Subtasks>(with_cancel(parent))) {}
 
-ErrGroup::~ErrGroup() { subtasks_->abandon({"ErrGroup::~ErrGroup", this}); }
+ErrGroup::~ErrGroup() { subtasks_->abandon(); }
 
 Context ErrGroup::context() const noexcept { return subtasks_->context(); }
 
 void ErrGroup::set_limit(std::int64_t limit) { subtasks_->set_limit(limit); }
 
+// These hold a reference of their own: whoever sees their effect may destroy the group.
+
 void ErrGroup::start(Function function, std::source_location site) {
-  detail::schedule_point();
-  Ref<Subtasks> subtasks = subtasks_;
-  subtasks->take_slot({"ErrGroup::go", this, site});
-  Slot(std::move(subtasks)).spawn(std::move(function), site);
+  const auto subtasks = subtasks_;
+  subtasks->wait_for_room(site);
+  subtasks->spawn(Subtasks::Slot(*subtasks), std::move(function), site);
 }
 
 bool ErrGroup::try_start(Function (*make)(void*), void* argument, std::source_location site) {
-  detail::schedule_point();
-  if (!subtasks_->try_take_slot()) return false;
-  Slot slot(subtasks_);
-  std::move(slot).spawn(make(argument), site);
+  const auto subtasks = subtasks_;
+  if (!subtasks->try_take_room()) return false;
+  Subtasks::Slot slot(*subtasks);
+  subtasks->spawn(std::move(slot), make(argument), site);
   return true;
 }
 
 absl::Status ErrGroup::wait(std::source_location site) {
-  const Ref<Subtasks> subtasks = subtasks_;
-  detail::schedule_point();
-  return subtasks->wait({"ErrGroup::wait", this, site});
+  const auto subtasks = subtasks_;
+  return subtasks->wait(site);
 }
 
 }  // namespace goro

@@ -40,7 +40,7 @@ class ErrGroup {
 
   // If fibers still run, because wait() was skipped or interrupted, this cancels the context,
   // interrupts them and waits for them. So they may refer to whatever was declared before the
-  // group. It does neither of the last two when one of those fibers destroys the group.
+  // group.
   ~ErrGroup();
 
   // Cancelled by the first error, which is its cause(), or when wait() returns.
