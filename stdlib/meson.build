@@ -19,3 +19,6 @@ goro_sources += files(
   'src/timer.cc',
   'src/wait_group.cc',
 )
+
+subdir('src/net')
+subdir('src/signal')

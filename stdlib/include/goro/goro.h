@@ -13,6 +13,7 @@
 #include <goro/run.h>
 #include <goro/select.h>
 #include <goro/selector.h>
+#include <goro/signal.h>
 #include <goro/simulate.h>
 #include <goro/stop_token.h>
 #include <goro/sync.h>

@@ -1,0 +1,247 @@
+#include "descriptor.h"
+
+#include <sys/epoll.h>
+#include <unistd.h>
+
+#include <deque>
+#include <mutex>
+#include <utility>
+
+#include <goro/detail/poller.h>
+#include <goro/detail/services.h>
+#include <goro/errors.h>
+
+#include "error.h"
+
+namespace goro::detail {
+namespace {
+
+constexpr std::uint32_t kBroken = EPOLLHUP | EPOLLERR;
+constexpr std::uint32_t kHungUp = kBroken | EPOLLRDHUP;
+constexpr std::uint32_t kWorthTrying = EPOLLIN;  // any bit but those above would do
+
+}  // namespace
+
+// Claims parked calls under the lock. Declared before the lock's guard, it wakes them after that.
+class Descriptor::WakeList {
+ public:
+  WakeList() = default;
+  WakeList(const WakeList&) = delete;
+  WakeList& operator=(const WakeList&) = delete;
+  ~WakeList() {
+    while (first_ != nullptr) std::exchange(first_, first_->next_woken_)->waiter_->unpark();
+  }
+
+  void add(Turn* turn) noexcept {
+    if (turn == nullptr || turn->waiter_ == nullptr) return;
+    if (turn->waiter_->try_claim(turn) != Claim::kClaimed) return;
+    turn->next_woken_ = std::exchange(first_, turn);
+  }
+  void add_all(const Side& side) noexcept {
+    for (Turn* turn = side.last; turn != nullptr; turn = turn->previous_) add(turn);
+  }
+
+ private:
+  Turn* first_ = nullptr;
+};
+
+// All that stays behind of a descriptor, for the next one to use.
+class alignas(kCacheLine) Descriptor::Target final : public PollTarget {
+ public:
+  static Target& take() {
+    Pool& shared = pool();
+    const std::lock_guard guard(shared.lock);
+    if (shared.first_free == nullptr) return shared.all.emplace_back();
+    return *std::exchange(shared.first_free, shared.first_free->next_free_);
+  }
+
+  void give_back() noexcept {
+    set_owner(nullptr);
+    Pool& shared = pool();
+    const std::lock_guard guard(shared.lock);
+    next_free_ = std::exchange(shared.first_free, this);
+  }
+
+  void set_owner(Descriptor* owner) noexcept {
+    const std::lock_guard guard(lock_);
+    owner_ = owner;
+  }
+
+  void on_ready(std::uint32_t events) noexcept override {
+    WakeList woken;
+    const std::lock_guard guard(lock_);
+    if (owner_ != nullptr) owner_->note_events(events, woken);
+  }
+
+  SpinLock& lock() noexcept { return lock_; }
+
+ private:
+  struct Pool {
+    SpinLock lock;
+    std::deque<Target> all;
+    Target* first_free = nullptr;
+  };
+  static Pool& pool() {
+    static Pool& shared = *new Pool;
+    return shared;
+  }
+
+  SpinLock lock_;
+  Descriptor* owner_ = nullptr;
+  Target* next_free_ = nullptr;
+};
+
+Descriptor::Descriptor(int fd, Sharing sharing)
+    : target_(Target::take()), fd_(fd), sharing_(sharing) {
+  for (Side& each : sides_) each.events = kWorthTrying;
+  target_.set_owner(this);
+}
+
+Descriptor::~Descriptor() {
+  close();
+  target_.give_back();
+}
+
+SpinLock& Descriptor::lock() const noexcept { return target_.lock(); }
+
+int Descriptor::start_polling() noexcept {
+  return poller_control(EPOLL_CTL_ADD, fd_, EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET, &target_);
+}
+
+void Descriptor::note_events(std::uint32_t events, WakeList& woken) noexcept {
+  const auto note = [&](Side& ready, std::uint32_t relevant) {
+    if (relevant == 0) return;
+    ready.events |= relevant;
+    woken.add(ready.first);
+  };
+  note(side(Transfer::kRead), events & (EPOLLIN | kHungUp));
+  note(side(Transfer::kWrite), events & (EPOLLOUT | kBroken));
+}
+
+void Descriptor::close() noexcept {
+  bool first = false;
+  {
+    const std::lock_guard guard(lock());
+    first = !std::exchange(closed_, true);
+    if (first) ++users_;  // until the number is gone, so that a second close() waits for that
+  }
+  const auto wait_for_users = [this](int count) {
+    // A user is inside a system call that does not block.
+    for (Backoff backoff;; backoff.pause()) {
+      const std::lock_guard guard(lock());
+      if (users_ == count) return;
+    }
+  };
+  wait_for_users(first ? 1 : 0);
+  if (!first) return;
+
+  if (sharing_ == Sharing::kDuplicate) {
+    static_cast<void>(poller_control(EPOLL_CTL_DEL, fd_, 0, &target_));
+  }
+  ::close(fd_);  // Linux frees the number even if this fails, so EINTR is not retried
+
+  WakeList woken;
+  const std::lock_guard guard(lock());
+  --users_;
+  for (const Side& each : sides_) woken.add_all(each);
+}
+
+void Descriptor::set_deadline(Transfer direction, Clock::time_point deadline) noexcept {
+  WakeList woken;
+  const std::lock_guard guard(lock());
+  Side& changed = side(direction);
+  // A call that parked with an earlier deadline finds the new one when its own passes.
+  if (deadline < std::exchange(changed.deadline, deadline)) woken.add_all(changed);
+}
+
+int Descriptor::number() const noexcept {
+  const std::lock_guard guard(lock());
+  return closed_ ? -1 : fd_;
+}
+
+int Descriptor::begin_use() noexcept {
+  const std::lock_guard guard(lock());
+  if (closed_) return kSocketClosed;
+  ++users_;
+  return 0;
+}
+
+void Descriptor::end_use() noexcept {
+  const std::lock_guard guard(lock());
+  --users_;
+}
+
+Descriptor::Turn::~Turn() {
+  if (!queued_) return;
+  WakeList woken;
+  const std::lock_guard guard(descriptor_.lock());
+  (previous_ != nullptr ? previous_->next_ : side_.first) = next_;
+  (next_ != nullptr ? next_->previous_ : side_.last) = previous_;
+  if (next_ != nullptr && next_->may_attempt()) woken.add(next_);
+}
+
+void Descriptor::Turn::join_queue() noexcept {
+  if (std::exchange(queued_, true)) return;
+  previous_ = std::exchange(side_.last, this);
+  (previous_ != nullptr ? previous_->next_ : side_.first) = this;
+}
+
+bool Descriptor::Turn::may_attempt() const noexcept {
+  return side_.first == this && (must_try_ || side_.events != 0);
+}
+
+int Descriptor::Turn::begin_attempt() {
+  if (in_simulation()) return kSimulated;
+  for (Wake wake = Wake::kUnparked;;) {
+    Clock::time_point deadline;
+    {
+      const std::lock_guard guard(descriptor_.lock());
+      waiter_ = nullptr;
+      if (wake == Wake::kInterrupted) break;
+      if (descriptor_.closed_) return kSocketClosed;
+      join_queue();
+      deadline = side_.deadline;
+      // Data may have come in time with its event still undelivered: never give up unseen.
+      const bool last_look = wake == Wake::kTimedOut && !tried_ && side_.first == this;
+      if (!last_look && deadline != kNoDeadline && Clock::now() >= deadline) return kDeadlinePassed;
+      if (last_look || may_attempt()) {
+        taken_events_ = std::exchange(side_.events, 0);
+        tried_ = true;
+        must_try_ = false;
+        ++descriptor_.users_;
+        return 0;
+      }
+    }
+    wake = wait(deadline);
+  }
+  if (!committed_) throw Interrupted();
+  current_waiter().interrupt();
+  return kCutShort;
+}
+
+void Descriptor::Turn::end_attempt(int result) noexcept {
+  // A hang-up that was reported before the data was read brings no second edge.
+  const bool next_would_block =
+      result == EAGAIN || (result == kDrained && (taken_events_ & kHungUp) == 0);
+  const std::lock_guard guard(descriptor_.lock());
+  --descriptor_.users_;
+  if (!next_would_block) side_.events |= taken_events_ | kWorthTrying;
+}
+
+// Leaves the waiter published, for the caller to withdraw.
+Wake Descriptor::Turn::wait(Clock::time_point deadline) noexcept {
+  const PollInterest interest;
+  Waiter& waiter = current_waiter();
+  waiter.begin_wait(reason_, Interruptible::kYes);
+  bool unchanged = false;
+  {
+    const std::lock_guard guard(descriptor_.lock());
+    unchanged = !descriptor_.closed_ && side_.deadline == deadline && !may_attempt();
+    if (unchanged) waiter_ = &waiter;
+  }
+  if (unchanged) return waiter.park(deadline);
+  waiter.abandon_wait();
+  return Wake::kUnparked;
+}
+
+}  // namespace goro::detail

@@ -1,0 +1,137 @@
+// A non-blocking descriptor whose callers park: readiness, turns, deadlines and close.
+//
+// Invariants:
+//  - The descriptor is registered once, edge-triggered. A side's `events` is cleared before each
+//    attempt and put back unless the attempt proved that the next would block. So it is zero only
+//    when a new edge must follow any change, and a caller may then park without a system call.
+//  - The calls in one direction queue up, and only the first makes attempts. Writes therefore do
+//    not interleave.
+//  - The number is used only while `users_` counts the use, and no use starts after `closed_` is
+//    set. close() waits for that count, so no call ever reaches a reused number.
+//  - One lock guards all of this. It lives in the poller's target, which outlives the descriptor.
+#pragma once
+
+#include <array>
+#include <cerrno>
+#include <cstdint>
+
+#include <goro/clock.h>
+#include <goro/detail/spin_lock.h>
+#include <goro/detail/waiter.h>
+
+namespace goro::detail {
+
+enum class Transfer : std::uint8_t { kRead, kWrite };
+
+class Descriptor {
+ public:
+  class Turn;
+
+  // Whether the open file ends with this descriptor, which takes it out of the poller.
+  enum class Sharing : bool { kSole, kDuplicate };
+
+  // Takes over `fd`.
+  Descriptor(int fd, Sharing sharing);
+  Descriptor(const Descriptor&) = delete;
+  Descriptor& operator=(const Descriptor&) = delete;
+  ~Descriptor();
+
+  // Registers with the poller. Returns 0 or an errno value.
+  [[nodiscard]] int start_polling() noexcept;
+
+  void close() noexcept;
+  void set_deadline(Transfer direction, Clock::time_point deadline) noexcept;
+
+  // -1 once closed.
+  [[nodiscard]] int number() const noexcept;
+
+  // Returns call(fd), which must not block, or kSocketClosed.
+  template <class Call>
+  int use(Call call) {
+    if (const int error = begin_use()) return error;
+    const int result = call(fd_);
+    end_use();
+    return result;
+  }
+
+ private:
+  class Target;
+  class WakeList;
+
+  struct Side {
+    Turn* first = nullptr;
+    Turn* last = nullptr;
+    Clock::time_point deadline = kNoDeadline;
+    std::uint32_t events = 0;
+  };
+
+  [[nodiscard]] SpinLock& lock() const noexcept;
+  Side& side(Transfer direction) noexcept { return sides_[static_cast<std::size_t>(direction)]; }
+  void note_events(std::uint32_t events, WakeList& woken) noexcept;
+  int begin_use() noexcept;
+  void end_use() noexcept;
+
+  Target& target_;
+  const int fd_;
+  const Sharing sharing_;
+  bool closed_ = false;
+  int users_ = 0;
+  std::array<Side, 2> sides_;
+};
+
+// One call's place in the queue of its direction, held until it is destroyed.
+class Descriptor::Turn {
+ public:
+  // From an attempt: it succeeded, and left nothing to read.
+  static constexpr int kDrained = INT32_MIN;
+
+  Turn(Descriptor& descriptor, Transfer direction, const WaitReason& reason) noexcept
+      : descriptor_(descriptor),
+        side_(descriptor.side(direction)),
+        reason_(reason),
+        // Room for one write says nothing about the next, which may be smaller.
+        must_try_(direction == Transfer::kWrite) {}
+  Turn(const Turn&) = delete;
+  Turn& operator=(const Turn&) = delete;
+  ~Turn();
+
+  // Repeats attempt(fd), which must not block, until it gives something other than EAGAIN or
+  // EINTR, and waits in between. Returns an error as in error.h. Throws Interrupted.
+  template <class Attempt>
+  int perform(Attempt attempt) {
+    for (;;) {
+      if (const int error = begin_attempt()) return error;
+      const int result = attempt(descriptor_.fd_);
+      end_attempt(result);
+      if (result == kDrained) return 0;
+      if (result != EAGAIN && result != EINTR) return result;
+    }
+  }
+
+  // The call has had an effect. From now on an interrupt stays pending and gives kCutShort.
+  void commit() noexcept { committed_ = true; }
+
+ private:
+  friend class Descriptor;
+
+  int begin_attempt();
+  void end_attempt(int result) noexcept;
+  void join_queue() noexcept;
+  [[nodiscard]] bool may_attempt() const noexcept;
+  Wake wait(Clock::time_point deadline) noexcept;
+
+  Descriptor& descriptor_;
+  Side& side_;
+  WaitReason reason_;
+  Turn* previous_ = nullptr;
+  Turn* next_ = nullptr;
+  Waiter* waiter_ = nullptr;  // while parked
+  Turn* next_woken_ = nullptr;
+  std::uint32_t taken_events_ = 0;
+  bool must_try_;  // whatever `events` says
+  bool tried_ = false;
+  bool queued_ = false;
+  bool committed_ = false;
+};
+
+}  // namespace goro::detail

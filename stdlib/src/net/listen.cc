@@ -1,0 +1,129 @@
+// The passive side: listen(), listen_packet() and Listener.
+
+#include <sys/socket.h>
+
+#include <climits>
+
+#include <goro/net.h>
+
+#include "resolve.h"
+#include "socket.h"
+
+namespace goro::net {
+namespace {
+
+using detail::Address;
+using detail::error_of;
+using detail::Network;
+using detail::Ref;
+using detail::Socket;
+using detail::to_status;
+
+// As in Go, the wildcard of "tcp" and "udp" covers both families wherever IPv6 exists.
+absl::StatusOr<Ref<Socket>> open_for(const Network& network, Address& address) {
+  if (network.family == AF_UNSPEC && address.is_any()) {
+    address = Address::any(AF_INET6, address.port());
+    auto socket = Socket::open(network, AF_INET6);
+    if (error_number(socket.status()) != EAFNOSUPPORT) return socket;
+    address = Address::any(AF_INET, address.port());
+  }
+  return Socket::open(network, address.family());
+}
+
+absl::StatusOr<Ref<Socket>> open_bound(const Network& network, Address address) {
+  auto opened = open_for(network, address);
+  if (!opened.ok()) return opened;
+  Socket& socket = **opened;
+  if (network.is_tcp()) socket.set_option(SOL_SOCKET, SO_REUSEADDR, 1);
+
+  int error = socket.descriptor.use([&](int fd) {
+    if (bind(fd, &address.generic, address.size) < 0) return detail::last_error();
+    socket.local = Address::bound_to(fd).to_string();
+    if (network.type == SOCK_DGRAM) return 0;
+    if (network.family == AF_UNIX && !socket.local.starts_with('@')) socket.own_file();
+    return error_of(::listen(fd, INT_MAX));  // the system lowers this to net.core.somaxconn
+  });
+  if (error == 0) error = socket.descriptor.start_polling();
+  if (error != 0) return to_status(error);
+  return opened;
+}
+
+template <class Handle>
+absl::StatusOr<Handle> listen_as(std::string_view name, std::string_view address,
+                                 std::source_location site) {
+  const auto failure = [&](const absl::Status& status) {
+    return detail::in_operation(status, "listen", name, address);
+  };
+  const auto network = detail::find_network(name);
+  if (!network.ok()) return failure(network.status());
+  constexpr bool kPackets = std::is_same_v<Handle, PacketConn>;
+  if (((*network)->type == SOCK_DGRAM) != kPackets) {
+    return failure(absl::InvalidArgumentError(kPackets ? "this network needs listen()"
+                                                       : "this network needs listen_packet()"));
+  }
+  const auto candidates = detail::resolve(background(), **network, address, site);
+  if (!candidates.ok()) return failure(candidates.status());
+  const auto socket = open_bound(**network, detail::preferred(*candidates, AF_INET));
+  if (!socket.ok()) return failure(socket.status());
+  return (*socket)->template share_as<Handle>();
+}
+
+// Linux reports through accept() what went wrong with a connection while it was queued.
+bool concerns_one_connection(int error) {
+  switch (error) {
+    case ECONNABORTED:
+    case EHOSTDOWN:
+    case EHOSTUNREACH:
+    case ENETDOWN:
+    case ENETUNREACH:
+    case ENONET:
+    case ENOPROTOOPT:
+    case EOPNOTSUPP:
+    case EPROTO:
+      return true;
+    default:
+      return false;
+  }
+}
+
+}  // namespace
+
+absl::StatusOr<Listener> listen(std::string_view network, std::string_view address,
+                                std::source_location site) {
+  return listen_as<Listener>(network, address, site);
+}
+
+absl::StatusOr<PacketConn> listen_packet(std::string_view network, std::string_view address,
+                                         std::source_location site) {
+  return listen_as<PacketConn>(network, address, site);
+}
+
+absl::StatusOr<Conn> Listener::accept(std::source_location site) const {
+  const auto listener = Socket::of(*this);
+  if (!listener) return to_status(detail::kNilSocket);
+  const detail::WaitReason reason = {"net accept", listener.get(), site};
+  Address peer;
+  int accepted = -1;
+  const auto attempt = [&](int fd) {
+    accepted = accept4(fd, &peer.generic, &peer.size, SOCK_NONBLOCK | SOCK_CLOEXEC);
+    const int error = error_of(accepted);
+    return concerns_one_connection(error) ? EINTR : error;
+  };
+  using Turn = detail::Descriptor::Turn;
+  int error = Turn(listener->descriptor, detail::Transfer::kRead, reason).perform(attempt);
+  if (error != 0) return listener->status_of("accept", error);
+
+  const Ref<Socket> socket = Socket::adopt(accepted, listener->network);
+  socket->local = Address::bound_to(accepted).to_string();
+  socket->remote = peer.to_string();
+  error = socket->descriptor.start_polling();
+  if (error != 0) return listener->status_of("accept", error);
+  return socket->share_as<Conn>();
+}
+
+std::string Listener::address() const {
+  const auto socket = Socket::of(*this);
+  return socket ? socket->local : "";
+}
+
+}  // namespace goro::net

@@ -1,0 +1,60 @@
+#include "catcher.h"
+
+#include <sys/eventfd.h>
+
+#include <array>
+#include <atomic>
+#include <cerrno>
+
+#include <goro/detail/spin_lock.h>
+
+namespace goro::detail {
+namespace {
+
+// Plain atomics, since a handler must not call into a sanitizer or a checker.
+std::atomic<SignalSet> wanted;
+std::atomic<SignalSet> caught;
+std::atomic<int> handlers_running;
+std::atomic<int> wake_descriptor;
+
+std::array<struct sigaction, kLastSignal + 1> earlier_actions;
+
+void handle_signal(int signal) {
+  const int saved_errno = errno;
+  ++handlers_running;
+  if ((wanted & signal_bit(signal)) != 0) {
+    caught |= signal_bit(signal);
+    eventfd_write(wake_descriptor, 1);
+  } else {
+    raise(signal);  // the kernel chose this handler just before it was removed
+  }
+  --handlers_running;
+  errno = saved_errno;
+}
+
+}  // namespace
+
+void catch_signal(int signal, int wake_fd) noexcept {
+  wake_descriptor = wake_fd;
+  wanted |= signal_bit(signal);
+  struct sigaction action = {};
+  action.sa_handler = handle_signal;
+  action.sa_flags = SA_RESTART | SA_ONSTACK;  // a fiber's stack may have no room for the frame
+  sigfillset(&action.sa_mask);
+  sigaction(signal, &action, &earlier_actions[static_cast<std::size_t>(signal)]);
+}
+
+void release_signal(int signal) noexcept {
+  struct sigaction current = {};
+  sigaction(signal, nullptr, &current);
+  // Whoever installed a handler over ours keeps it.
+  if (current.sa_handler == handle_signal) {
+    sigaction(signal, &earlier_actions[static_cast<std::size_t>(signal)], nullptr);
+  }
+  wanted &= ~signal_bit(signal);
+  for (Backoff backoff; handlers_running != 0;) backoff.pause();
+}
+
+SignalSet take_caught_signals() noexcept { return caught.exchange(0); }
+
+}  // namespace goro::detail

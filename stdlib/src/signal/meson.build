@@ -1,0 +1,1 @@
+goro_sources += files('catcher.cc', 'signal.cc')
