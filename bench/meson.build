@@ -10,6 +10,33 @@ bench_dep = declare_dependency(
     include_directories: bench_includes,
   ),
 )
+bench_goro_deps = [bench_dep, goro_dep]
+
+bench_goro = executable(
+  'bench-goro',
+  files(
+    'on_goro/fibers.cc',
+    'on_goro/main.cc',
+    'on_goro/memory.cc',
+    'on_goro/network.cc',
+    'on_goro/threads.cc',
+  ),
+  dependencies: bench_goro_deps,
+)
+
+# The same program with one more counter each. bench-goro-atomics counts only in a build with
+# -DGORO_INSTRUMENTATION="counters/atomics.h".
+foreach counter : ['heap', 'atomics']
+  executable(
+    'bench-goro-' + counter,
+    'counters' / counter + '.cc',
+    objects: bench_goro.extract_all_objects(recursive: false),
+    dependencies: bench_goro_deps,
+    build_by_default: false,
+  )
+endforeach
+
+executable('bench-mutex-ring', 'mutex_ring/main.cc', dependencies: bench_goro_deps)
 
 boost_fiber_dep = dependency('boost', modules: ['fiber', 'context'], required: false)
 if boost_fiber_dep.found()

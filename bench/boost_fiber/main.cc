@@ -93,11 +93,11 @@ Result numbers(const Settings& settings) {
       settings, [](std::uint64_t /*capacity*/) { return BoostFiber::rendezvous<std::uint64_t>(); });
 }
 
-void start_stealing(unsigned workers) {
+void start_stealing(int workers) {
   const auto enlist = [workers] {
-    fibers::use_scheduling_algorithm<fibers::algo::work_stealing>(workers);
+    fibers::use_scheduling_algorithm<fibers::algo::work_stealing>(static_cast<unsigned>(workers));
   };
-  for (unsigned i = 1; i < workers; ++i) {
+  for (int i = 1; i < workers; ++i) {
     std::thread([enlist] {
       enlist();
       // The thread runs stolen fibers for as long as its own first fiber is blocked.

@@ -33,12 +33,12 @@ Settings::Settings(std::span<char* const> arguments) {
   read_row();
   for (const std::string_view argument : arguments.subspan(2)) {
     if (argument.find('=') == std::string_view::npos) {
-      workers_ = parse_number<unsigned>(argument);
+      workers_ = parse_number<int>(argument);
     } else {
       assign(argument, /*may_be_new=*/false);
     }
   }
-  if (workers_ == 0) refuse("WORKERS must be at least 1");
+  if (workers_ < 1) refuse("WORKERS must be at least 1");
 }
 
 void Settings::read_row() {

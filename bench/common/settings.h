@@ -17,7 +17,7 @@ class Settings {
 
   [[nodiscard]] const std::string& row() const { return row_; }
   [[nodiscard]] const std::string& workload() const { return workload_; }
-  [[nodiscard]] unsigned workers() const { return workers_; }
+  [[nodiscard]] int workers() const { return workers_; }
 
   [[nodiscard]] std::uint64_t get(std::string_view name) const;
   [[nodiscard]] std::uint64_t positive(std::string_view name) const;
@@ -30,7 +30,7 @@ class Settings {
 
   std::string row_;
   std::string workload_;
-  unsigned workers_ = 2;
+  int workers_ = 2;
   std::map<std::string, std::uint64_t, std::less<>> values_;
 };
 
