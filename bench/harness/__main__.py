@@ -1,0 +1,129 @@
+"""Measures goro beside Go, Boost.Fiber, a mutex channel and crossbeam-channel."""
+
+import argparse
+import math
+import sys
+import textwrap
+from pathlib import Path
+
+from . import ROOT, BenchError, machine
+from .build import build
+from .programs import GORO, PEERS, peer_of
+from .results import Plan, Results
+from .runner import Runner
+from .sections import SECTIONS, choose, report_on, rows_of
+
+_EXAMPLES = """examples:
+  tools/bench                        the speed table
+  tools/bench all                    every section
+  tools/bench core --peers go        the first ten rows, beside Go alone
+  tools/bench sweep buffered1k       one row of one section
+  tools/bench all --scale 0.01 -r 1  check that everything runs
+"""
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number above 0")
+    return int(text)
+
+
+def _counts(text: str) -> list[int]:
+    return sorted(set(map(_count, text.split(","))))
+
+
+def _amount(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"'{text}' is not a number above 0")
+
+
+def _peers(text: str) -> list[str]:
+    for peer in text.split(","):
+        if peer not in (*PEERS, "none"):
+            raise argparse.ArgumentTypeError(f"'{peer}' is not one of {', '.join(PEERS)}, none")
+    return text.split(",")
+
+
+def _parse_arguments() -> argparse.Namespace:
+    cores = machine.cores()
+    sweep = sorted({cores, *(2 ** power for power in range(max(8, cores).bit_length()))})
+    parser = argparse.ArgumentParser(prog="tools/bench", description=__doc__, epilog=_EXAMPLES,
+                                     formatter_class=argparse.RawDescriptionHelpFormatter)
+    add = parser.add_argument
+    add("names", nargs="*", metavar="NAME",
+        help=f"a section ({', '.join(SECTIONS)}), all, a row, or core for the first ten rows")
+    add("--list", action="store_true", help="list each section's rows")
+    add("-p", "--peers", type=_peers, default=list(PEERS), metavar="A,B",
+        help=f"some of {','.join(PEERS)}, or none")
+    add("-w", "--workers", type=_count, default=2, metavar="N", help="workers (default: 2)")
+    add("--sweep", type=_counts, default=sweep, metavar="N,N",
+        help=f"workers in sweep and paper (default: {','.join(map(str, sweep))})")
+    add("-r", "--repeats", type=_count, default=5, metavar="N", help="runs per case (default: 5)")
+    add("--scale", type=_amount, default=1, metavar="X", help="multiply every row's size")
+    add("--timeout", type=_amount, default=180, metavar="S", help="seconds per run (default: 180)")
+    add("--check", action="store_true", help="exit with status 1 if a target is missed")
+    add("--build-dir", type=Path, default=ROOT / "build/bench", metavar="DIR",
+        help="(default: build/bench)")
+    add("-j", "--jobs", type=_count, default=cores, metavar="N", help="parallel compilations")
+    add("--build-only", action="store_true", help="stop once the programs are in BUILD_DIR/bin")
+    add("-o", "--output", type=Path, metavar="DIR", help="(default: BUILD_DIR/results)")
+    add("--load", type=Path, metavar="JSON", help="report on saved results instead of running")
+    return parser.parse_intermixed_args()
+
+
+def _publish(results: Results, directory: Path, check: bool) -> int:
+    results.save(directory / "results.json")
+    report = report_on(results)
+    (directory / "results.md").write_text(report.markdown())
+    for stale in ("speed.svg", "scaling.svg"):
+        (directory / stale).unlink(missing_ok=True)
+    for name, svg in report.charts.items():
+        (directory / name).write_text(svg)
+    print(report.markdown(), flush=True)
+    files = ", ".join(["results.json", "results.md", *report.charts])
+    print(f"Wrote {files} to {directory}", file=sys.stderr)
+    goro_failed = any(peer_of(case.program) == GORO for case in results.failures)
+    return 1 if goro_failed or (check and (report.missed or results.failures)) else 0
+
+
+def main() -> int:
+    options = _parse_arguments()
+    plan = Plan(options.workers, options.sweep, options.repeats, options.scale, machine.cores())
+    if options.list:
+        for section in SECTIONS:
+            print(textwrap.fill(f"{section:8} {' '.join(rows_of(section, plan))}", width=100,
+                                subsequent_indent=" " * 9, break_on_hyphens=False))
+        return 0
+    chosen = choose(options.names, options.peers, plan)
+    output = options.output or options.build_dir / "results"
+    output.mkdir(parents=True, exist_ok=True)
+    if options.load:
+        return _publish(Results.load(options.load), output, options.check)
+
+    results = Results(plan, list(chosen), machine.describe())
+    heats = [heat for section in chosen.values() for heat in section]
+    programs = [case.program for heat in heats for case in heat.cases]
+    paths = build(programs, options.build_dir.resolve(), options.jobs)
+    if options.build_only:
+        return 0
+    try:
+        Runner(results, paths, options.timeout).run(heats)
+    except KeyboardInterrupt:
+        results.machine["Interrupted"] = "some cases have fewer runs, or none"
+        _publish(results, output, options.check)
+        raise
+    return _publish(results, output, options.check)
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except (BenchError, OSError) as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,134 @@
+"""Draws the two charts as SVG, on a white ground so that they read in dark themes too."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from html import escape
+
+from .programs import BOOST, GO, GORO, MUTEX_RING, TITLES
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = {GORO: "#0072b2", GO: "#009e73", BOOST: "#e69f00", MUTEX_RING: "#cc79a7"}
+_INK, _FAINT, _GRID = "#222222", "#666666", "#dddddd"
+_WIDTH = 820
+_HEADER = 72
+_LABEL_WIDTH = 45
+
+
+class _Canvas:
+    def __init__(self, title: str) -> None:
+        self._elements: list[str] = []
+        self.text(20, 28, title, size=16, bold=True)
+
+    def text(self, x: float, y: float, words: str, anchor: str = "start", size: int = 12,
+             colour: str = _INK, bold: bool = False) -> None:
+        self._elements.append(
+            f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" font-size="{size}" '
+            f'fill="{colour}" font-weight="{"bold" if bold else "normal"}">{escape(words)}</text>')
+
+    def box(self, x: float, y: float, width: float, height: float, colour: str) -> None:
+        self._elements.append(f'<rect x="{x:.1f}" y="{y:.1f}" width="{width:.1f}" '
+                              f'height="{height:.1f}" fill="{colour}"/>')
+
+    def line(self, points: Iterable[tuple[float, float]], colour: str, width: float = 1) -> None:
+        path = " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+        self._elements.append(
+            f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="{width}"/>')
+
+    def legend(self, programs: set[str], note: str) -> None:
+        x = 20
+        for program in filter(programs.__contains__, _COLOURS):
+            self.box(x, 42, 12, 12, _COLOURS[program])
+            self.text(x + 17, 52, TITLES[program])
+            x += 40 + 7 * len(TITLES[program])
+        self.text(_WIDTH - 20, 52, note, anchor="end", colour=_FAINT)
+
+    def svg(self, height: float) -> str:
+        return "\n".join([
+            f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{height:.0f}" '
+            f'viewBox="0 0 {_WIDTH} {height:.0f}" font-family="sans-serif">',
+            '<rect width="100%" height="100%" fill="white"/>', *self._elements, "</svg>\n"])
+
+
+@dataclass(frozen=True)
+class BarGroup:
+    label: str
+    speeds: dict[str, float]
+    must: float
+    bold: bool
+
+
+def bars(title: str, groups: list[BarGroup]) -> str:
+    """Bars grow from 1 on a logarithmic axis, so twice as slow is as long as twice as fast."""
+    canvas = _Canvas(title)
+    canvas.legend({program for group in groups for program in group.speeds},
+                  "Further right is faster. The black mark is goro's target.")
+    powers = [math.log2(value) for group in groups
+              for value in (1, group.must, *group.speeds.values())]
+    low, high = math.floor(min(powers)), max(1, math.ceil(max(powers)))
+    left, right, pitch, gap = 190, _WIDTH - 60, 13, 10
+
+    def x_of(speed: float) -> float:
+        return left + (right - left) * (math.log2(speed) - low) / (high - low)
+
+    bottom = _HEADER + sum(pitch * len(group.speeds) + gap for group in groups)
+    for power in range(low, high + 1):
+        x = x_of(2.0 ** power)
+        canvas.line([(x, _HEADER), (x, bottom)], _GRID if power else _FAINT)
+        canvas.text(x, bottom + 16, f"{2 ** power}×" if power >= 0 else f"1/{2 ** -power}",
+                    anchor="middle", colour=_FAINT)
+    y = _HEADER + gap / 2
+    for group in groups:
+        canvas.text(20, y + 10, group.label, bold=group.bold)
+        for program, speed in group.speeds.items():
+            start, end = sorted((x_of(1), x_of(speed)))
+            canvas.box(start, y, end - start, pitch - 2, _COLOURS[program])
+            if program == GORO:
+                mark = x_of(group.must)
+                canvas.line([(mark, y - 2), (mark, y + pitch)], _INK, 2)
+                if start - _LABEL_WIDTH < mark < end + _LABEL_WIDTH:
+                    start, end = min(start, mark), max(end, mark)
+            words = f"{speed:.1f}×" if speed >= 2 else f"{speed:.2f}×"
+            x, anchor = (end + 5, "start") if speed >= 1 else (start - 5, "end")
+            canvas.text(x, y + 9.5, words, anchor, size=11, bold=program == GORO)
+            y += pitch
+        y += gap
+    return canvas.svg(bottom + 30)
+
+
+def _tick_step(largest: float) -> float:
+    magnitude = 10.0 ** math.floor(math.log10(largest / 5))
+    return next(magnitude * step for step in (1, 2, 5, 10) if magnitude * step * 5 >= largest)
+
+
+def curves(title: str, panels: dict[str, dict[str, dict[int, float]]], workers: list[int],
+           cores: int) -> str:
+    """One panel per workload and one curve per program, all on the same scale."""
+    canvas = _Canvas(title)
+    canvas.legend({program for panel in panels.values() for program in panel},
+                  "Higher is faster. Shaded: more workers than cores.")
+    largest = max(max(curve.values()) for panel in panels.values() for curve in panel.values())
+    step = _tick_step(largest)
+    ticks = math.ceil(largest / step)
+    width, height, row_height = 335, 170, 235
+    slot = width / len(workers)
+    for index, (name, panel) in enumerate(panels.items()):
+        left = 55 + (index % 2) * _WIDTH / 2
+        bottom = _HEADER + 25 + height + (index // 2) * row_height
+        xs = {count: left + slot * (place + 0.5) for place, count in enumerate(workers)}
+        shaded = slot * sum(count > cores for count in workers)
+        canvas.box(left + width - shaded, bottom - height, shaded, height, "#f2f2f2")
+        canvas.text(left, bottom - height - 10, name, bold=True)
+        for tick in range(ticks + 1):
+            y = bottom - height * tick / ticks
+            canvas.line([(left, y), (left + width, y)], _GRID if tick else _FAINT)
+            canvas.text(left - 6, y + 4, f"{tick * step:g}", anchor="end", colour=_FAINT)
+        for count, x in xs.items():
+            canvas.text(x, bottom + 16, str(count), anchor="middle", colour=_FAINT)
+        for program, curve in reversed(panel.items()):
+            points = [(xs[count], bottom - height * value / (ticks * step))
+                      for count, value in curve.items()]
+            canvas.line(points, _COLOURS[program], 2)
+            for x, y in points:
+                canvas.box(x - 3, y - 3, 6, 6, _COLOURS[program])
+    return canvas.svg(_HEADER + row_height * math.ceil(len(panels) / 2))

@@ -1,0 +1,118 @@
+"""Runs the programs in turn, and checks that they did the same work."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from . import rows
+from .programs import BOOST, BOOST_STEALING
+from .report import number
+from .results import Case, Results
+
+# Work stealing is often ten times slower than one thread. Once it has lost this clearly, or one
+# thread has, the loser is run no more.
+_CLEAR_LOSS = 2
+
+
+@dataclass(frozen=True)
+class Heat:
+    """Cases that are compared with each other, and so take turns."""
+
+    cases: list[Case]
+    figure: str = "wall_ns"
+    once: bool = False
+    """For counts and sizes, which a busy machine does not change."""
+
+
+class Runner:
+    def __init__(self, results: Results, paths: dict[str, Path], timeout: float) -> None:
+        self._results = results
+        self._paths = paths
+        self._timeout = timeout
+        self._checksums: dict[tuple[str, float], tuple[str, float]] = {}
+
+    def run(self, heats: list[Heat]) -> None:
+        for index, heat in enumerate(heats, 1):
+            first = heat.cases[0]
+            label = f"[{index}/{len(heats)}] {' '.join((first.row, *first.changes))}"
+            self._run_heat(heat, f"{label}, workers: {first.workers}")
+
+    def _run_heat(self, heat: Heat, label: str) -> None:
+        results = self._results
+        cases = [c for c in heat.cases if c.program in self._paths and c not in results.samples]
+        if not cases:
+            return
+        repeats = 1 if heat.once else results.plan.repeats
+        for turn in range(repeats):
+            seconds: dict[str, float] = {}
+            for case in cases:
+                _show(f"{label}: {case.program}, run {turn + 1} of {repeats}", final=False)
+                # The first run of work stealing ends as soon as it has lost.
+                patience = None
+                if turn == 0 and case.program == BOOST_STEALING and BOOST in seconds:
+                    patience = 0.1 + _CLEAR_LOSS * seconds[BOOST]
+                start = time.monotonic()
+                if self._run_case(case, patience):
+                    seconds[case.program] = time.monotonic() - start
+            cases = [case for case in cases if case.program in seconds]
+            if turn == 0:
+                cases = self._without_clear_loser(cases, heat.figure)
+        _show(f"{label}: " + ", ".join(self._times(heat.cases)), final=True)
+
+    def _times(self, cases: list[Case]) -> Iterable[str]:
+        for case in cases:
+            if case in self._results.failures:
+                yield f"{case.program} FAILED"
+            elif (median := self._results.median(case)) is not None:
+                yield f"{case.program} {number(median)} ns"
+
+    def _without_clear_loser(self, cases: list[Case], figure: str) -> list[Case]:
+        scores = {
+            case: self._results.samples[case][0][figure]
+            for case in cases if case.program in (BOOST, BOOST_STEALING)
+        }
+        losers = [case for case in scores if scores[case] > _CLEAR_LOSS * min(scores.values())]
+        for case in losers:
+            del self._results.samples[case]
+        return [case for case in cases if case not in losers]
+
+    def _run_case(self, case: Case, patience: float | None) -> bool:
+        size = max(1, round(rows.setting(case.row, "n") * case.size * self._results.plan.scale))
+        workers = 1 if case.program == BOOST else case.workers
+        command = [str(self._paths[case.program]), case.row, str(workers), f"n={size}",
+                   *case.changes]
+        try:
+            done = subprocess.run(command, capture_output=True, text=True, errors="replace",
+                                  timeout=patience or self._timeout)
+        except subprocess.TimeoutExpired:
+            if patience:
+                return False
+            return self._fail(case, command, f"no result within {self._timeout:g} s")
+        if done.returncode != 0:
+            return self._fail(case, command, f"status {done.returncode}: {done.stderr[:2000]}")
+
+        sample = json.loads(done.stdout)
+        program, checksum = self._checksums.setdefault(
+            (case.row, size), (case.program, sample["checksum"]))
+        if sample["checksum"] != checksum:
+            return self._fail(case, command, f"its checksum differs from that of {program}")
+        self._results.samples.setdefault(case, []).append(sample)
+        return True
+
+    def _fail(self, case: Case, command: list[str], reason: str) -> bool:
+        self._results.samples.setdefault(case, [])
+        self._results.failures[case] = reason.strip()
+        _show(f"FAILED: {' '.join(command)}: {reason.strip()}", final=True)
+        return False
+
+
+def _show(line: str, final: bool) -> None:
+    """A terminal also sees the lines that are not final, each over the last."""
+    if sys.stderr.isatty():
+        print(f"\r\033[K{line}", end="\n" if final else "", file=sys.stderr, flush=True)
+    elif final:
+        print(line, file=sys.stderr, flush=True)
