@@ -11,6 +11,8 @@ namespace goro::detail {
 
 void census_enter() noexcept;
 void census_leave() noexcept;
+// For the child of a fork, which has one thread.
+void census_reset() noexcept;
 
 bool every_other_thread_is_quiet() noexcept;
 

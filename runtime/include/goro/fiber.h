@@ -49,6 +49,7 @@ class Fiber {
 
  private:
   friend Fiber detail::spawn(const detail::Task&, const FiberOptions*, std::source_location);
+  friend detail::FiberState& detail::state_of(const Fiber&) noexcept;
   explicit Fiber(detail::FiberState* state) noexcept : state_(state) {}
 
   detail::FiberState* state_ = nullptr;

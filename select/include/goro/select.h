@@ -45,6 +45,16 @@ auto on_recv(Handle&& channel, std::optional<detail::ElementOf<Handle>>& out,
                        detail::StoreIn<detail::ElementOf<Handle>>{&out}, site);
 }
 
+// Anything else is a mistake. This turns a page of rejected candidates into one line.
+template <detail::Receivable Handle, class Wrong, class Value = detail::ElementOf<Handle>>
+  requires(!std::invocable<Wrong&, std::optional<Value>> &&
+           !std::same_as<Wrong, std::optional<Value>>)
+auto on_recv(Handle&& channel, Wrong /*handler*/) {
+  static_assert(std::is_invocable_v<Wrong&, std::optional<Value>>,
+                "goro: on_recv takes a handler of std::optional<T>, or a std::optional<T> to fill");
+  return goro::on_recv(std::forward<Handle>(channel));
+}
+
 // Sends `value` and calls handler(). A std::move'd value is given up only if this case wins. On a
 // closed channel the case counts as ready, and select throws Panic if it picks it.
 template <detail::Sendable Handle, class Value = detail::ElementOf<Handle>,

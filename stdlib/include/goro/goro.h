@@ -18,3 +18,5 @@
 #include <goro/stop_token.h>
 #include <goro/sync.h>
 #include <goro/timer.h>
+
+#include <iostream>  // so that a first program needs no other header

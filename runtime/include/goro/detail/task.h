@@ -17,6 +17,7 @@ namespace goro::detail {
 
 class FiberState;
 void release(FiberState& fiber) noexcept;
+FiberState& state_of(const Fiber& fiber) noexcept;
 
 // A recipe for building a closure inside a fiber's record, and for running it there.
 struct Task {

@@ -66,6 +66,10 @@ class Waiter {
     return Wake::kInterrupted;
   }
 
+  [[nodiscard]] bool interrupt_pending() const noexcept {
+    return interrupt_pending_.load(kRelaxed);
+  }
+
   // After kUnparked: the token of the claim that won.
   [[nodiscard]] const void* winner() const noexcept {
     return reinterpret_cast<const void*>(state_.load(kRelaxed));  // NOLINT(*-int-to-ptr)

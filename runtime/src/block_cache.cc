@@ -1,0 +1,153 @@
+#include "block_cache.h"
+
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <mutex>
+#include <new>
+#include <utility>
+
+#include <absl/strings/str_format.h>
+
+#include <goro/detail/services.h>
+#include <goro/detail/spin_lock.h>
+
+#include "sanitizer_support.h"
+#include "thread_state.h"
+
+namespace goro::detail {
+namespace {
+
+using Block = BlockCache::Block;
+
+constexpr std::size_t kBatchBytes = std::size_t{16} * 1024;
+constexpr std::size_t kDepotBatches = 64;
+
+struct Depot {
+  SpinLock lock;
+  Block* batches = nullptr;
+  std::size_t count = 0;
+};
+
+std::array<Depot, BlockCache::kSizeClasses> depots;
+
+constexpr std::size_t block_size(std::size_t size_class) { return (size_class + 1) * kCacheLine; }
+
+constexpr auto kBatchLengths = [] {
+  std::array<std::uint16_t, BlockCache::kSizeClasses> lengths = {};
+  for (std::size_t size_class = 0; std::uint16_t& length : lengths) {
+    length = static_cast<std::uint16_t>(kBatchBytes / block_size(size_class++));
+  }
+  return lengths;
+}();
+
+void* allocate_from_heap(std::size_t size, std::size_t alignment) noexcept {
+  void* memory =
+      ::operator new(size, std::align_val_t{std::max(alignment, kCacheLine)}, std::nothrow);
+  if (memory == nullptr) fail_out_of_memory("a channel or a fiber", size);
+  return memory;
+}
+
+void free_to_heap(void* memory, std::size_t alignment) noexcept {
+  ::operator delete(memory, std::align_val_t{std::max(alignment, kCacheLine)});
+}
+
+void free_list(Block* block) noexcept {
+  while (block != nullptr) free_to_heap(std::exchange(block, block->next), kCacheLine);
+}
+
+Block* take_batch(Depot& depot) noexcept {
+  const std::lock_guard guard(depot.lock);
+  if (depot.count == 0) return nullptr;
+  --depot.count;
+  return std::exchange(depot.batches, depot.batches->next_batch);
+}
+
+void put_batch(Depot& depot, Block* batch) noexcept {
+  std::unique_lock guard(depot.lock);
+  if (depot.count < kDepotBatches) {
+    ++depot.count;
+    batch->next_batch = std::exchange(depot.batches, batch);
+    return;
+  }
+  guard.unlock();
+  free_list(batch);
+}
+
+bool is_cached(std::size_t size, std::size_t alignment) noexcept {
+  return size <= BlockCache::kLargestBlock && alignment <= kCacheLine && !sanitizer_present();
+}
+
+BlockCache& cache_of(ThreadState& thread) noexcept {
+  if (thread.blocks == nullptr) [[unlikely]] {
+    thread.blocks = new (std::nothrow) BlockCache;
+    if (thread.blocks == nullptr) fail_out_of_memory("a thread's cache", sizeof(BlockCache));
+    clean_up_at_thread_exit();
+  }
+  return *thread.blocks;
+}
+
+}  // namespace
+
+BlockCache::~BlockCache() {
+  for (const Shelf& shelf : shelves_) {
+    free_list(shelf.open);
+    free_list(shelf.full);
+  }
+}
+
+inline void* BlockCache::take(std::size_t size_class) noexcept {
+  Shelf& shelf = shelves_[size_class];
+  if (shelf.count == 0) [[unlikely]] {
+    shelf.open =
+        shelf.full != nullptr ? std::exchange(shelf.full, nullptr) : take_batch(depots[size_class]);
+    if (shelf.open == nullptr) return allocate_from_heap(block_size(size_class), kCacheLine);
+    shelf.count = kBatchLengths[size_class];
+  }
+  --shelf.count;
+  return std::exchange(shelf.open, shelf.open->next);
+}
+
+inline void BlockCache::put(std::size_t size_class, void* memory) noexcept {
+  Shelf& shelf = shelves_[size_class];
+  if (shelf.count == kBatchLengths[size_class]) [[unlikely]] {
+    if (shelf.full != nullptr) put_batch(depots[size_class], shelf.full);
+    shelf.full = std::exchange(shelf.open, nullptr);
+    shelf.count = 0;
+  }
+  ++shelf.count;
+  shelf.open = ::new (memory) Block{shelf.open, nullptr};
+}
+
+GORO_OPAQUE void* allocate_block(std::size_t size, std::size_t alignment) noexcept {
+  if (!is_cached(size, alignment)) return allocate_from_heap(size, alignment);
+  return cache_of(thread_state).take((size - 1) / kCacheLine);
+}
+
+GORO_OPAQUE void free_block(void* block, std::size_t size, std::size_t alignment) noexcept {
+  if (!is_cached(size, alignment)) return free_to_heap(block, alignment);
+  cache_of(thread_state).put((size - 1) / kCacheLine, block);
+}
+
+void fail_out_of_memory(const char* purpose, std::size_t size) noexcept {
+  std::array<char, 128> limit = {};
+  rlimit value{};
+  if (getrlimit(RLIMIT_AS, &value) == 0 && value.rlim_cur != RLIM_INFINITY) {
+    absl::SNPrintF(limit.data(), limit.size(),
+                   "The address space is limited to %d KiB (RLIMIT_AS, ulimit -v).",
+                   value.rlim_cur / 1024);
+  } else if (getrlimit(RLIMIT_DATA, &value) == 0 && value.rlim_cur != RLIM_INFINITY) {
+    absl::SNPrintF(limit.data(), limit.size(),
+                   "Private memory is limited to %d KiB (RLIMIT_DATA, ulimit -d).",
+                   value.rlim_cur / 1024);
+  } else {
+    absl::SNPrintF(limit.data(), limit.size(),
+                   "Check free memory, vm.overcommit_memory and vm.max_map_count.");
+  }
+  std::array<char, 384> message = {};
+  absl::SNPrintF(message.data(), message.size(), "out of memory: no %d bytes for %s. %s", size,
+                 purpose, limit.data());
+  fatal(message.data());
+}
+
+}  // namespace goro::detail

@@ -1,0 +1,34 @@
+#include "context_switch.h"
+
+#include <unwind.h>
+
+namespace goro::detail {
+
+[[gnu::noinline]] void Backtrace::capture() noexcept {
+  _Unwind_Backtrace(
+      [](_Unwind_Context* frame, void* argument) {
+        Backtrace& self = *static_cast<Backtrace*>(argument);
+        const _Unwind_Ptr address = _Unwind_GetIP(frame);
+        if (address == 0 || self.depth == self.addresses.size()) return _URC_END_OF_STACK;
+        // A return address may already belong to the next function or line.
+        self.addresses[self.depth++] =
+            reinterpret_cast<void*>(address - 1);  // NOLINT(*-int-to-ptr)
+        return _URC_NO_REASON;
+      },
+      this);
+}
+
+Transfer serve_backtraces(Transfer request) noexcept {
+  while (is_backtrace_request(request)) {
+    reinterpret_cast<Backtrace*>(static_cast<std::byte*>(request.data) - kBacktraceTag)->capture();
+    request = boost::context::detail::jump_fcontext(request.fctx, nullptr);
+  }
+  return request;
+}
+
+void* request_backtrace(void* context, Backtrace& backtrace) noexcept {
+  std::byte* tagged = reinterpret_cast<std::byte*>(&backtrace) + kBacktraceTag;
+  return boost::context::detail::jump_fcontext(context, tagged).fctx;
+}
+
+}  // namespace goro::detail

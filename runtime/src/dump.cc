@@ -1,0 +1,168 @@
+#include "dump.h"
+
+#include <cxxabi.h>
+
+#include <array>
+#include <cstdlib>
+#include <unordered_map>
+
+#include <absl/debugging/symbolize.h>
+#include <absl/strings/match.h>
+#include <absl/strings/str_cat.h>
+#include <absl/strings/str_format.h>
+
+#include <goro/diagnostics.h>
+#include <goro/errors.h>
+
+#include "context_switch.h"
+#include "runtime.h"
+#include "sanitizer_support.h"
+#include "stack_pool.h"
+#include "thread_state.h"
+
+namespace goro {
+namespace detail {
+namespace {
+
+// The unwinder runs on the stack that it walks.
+constexpr std::ptrdiff_t kUnwinderStackBytes = 6 * 1024L;
+
+std::string place(std::source_location site) {
+  if (site.line() == 0) return "an unknown place";
+  return absl::StrCat(site.file_name(), ":", site.line());
+}
+
+std::string title(const FiberState& fiber) {
+  if (fiber.name == nullptr) return absl::StrCat("fiber ", fiber.id);
+  return absl::StrCat("fiber ", fiber.id, " \"", *fiber.name, "\"");
+}
+
+// Returns `name` itself if it is not a mangled one.
+std::string demangled(const char* name) {
+  const std::unique_ptr<char, void (*)(void*)> result(
+      abi::__cxa_demangle(name, nullptr, nullptr, nullptr), std::free);
+  return result != nullptr ? result.get() : name;
+}
+
+class Describer {
+ public:
+  void add(FiberState& fiber) {
+    Backtrace backtrace;
+    std::string status = "running";
+    if (&fiber == this_thread().role.fiber) {
+      backtrace.capture();
+    } else if (void* context = fiber.context.exchange(nullptr, kAcquire)) {
+      // Holding its context keeps the fiber from being resumed.
+      status = fiber.is_waiting() ? wait_of(fiber) : "runnable";
+      if (static_cast<std::byte*>(context) - fiber.stack->bottom >= kUnwinderStackBytes) {
+        context = request_backtrace(context, backtrace);
+      }
+      fiber.context.store(context, kRelease);
+    } else if (fiber.is_waiting()) {
+      status = wait_of(fiber);  // it is locked to its thread, or about to park
+    } else if (fiber.stack == nullptr) {
+      status = "not started";
+    }
+    if (!text_.empty()) text_ += '\n';
+    absl::StrAppend(&text_, title(fiber), ": ", status, "\n  spawned at ", place(fiber.spawn_site),
+                    "\n");
+    add_frames(backtrace);
+  }
+
+  std::string take_text() { return std::move(text_); }
+
+ private:
+  static std::string wait_of(const FiberState& fiber) {
+    const WaitReason reason = fiber.reason();
+    std::string text = absl::StrCat("waiting in ", reason.what);
+    if (reason.object != nullptr) absl::StrAppendFormat(&text, " on %p", reason.object);
+    return absl::StrCat(text, " at ", place(reason.site));
+  }
+
+  void add_frames(const Backtrace& backtrace) {
+    for (void* address : backtrace.frames()) {
+      const std::string& name = symbol(address);
+      // The user's function is often inlined into the one that starts its fiber.
+      if (absl::StrContains(name, "goro::detail::make_task") ||
+          absl::StrContains(name, "goro::detail::make_main_call")) {
+        absl::StrAppendFormat(&text_, "    %p (the fiber's function)\n", address);
+        return;
+      }
+      if (absl::StartsWith(name, "goro::detail::") || name == "goro_enter_by_jump") continue;
+      absl::StrAppendFormat(&text_, "    %p %s\n", address, name);
+    }
+  }
+
+  const std::string& symbol(void* address) {
+    std::string& name = symbols_[address];
+    if (name.empty()) {
+      std::array<char, 512> buffer = {};
+      name = absl::Symbolize(address, buffer.data(), buffer.size()) ? buffer.data() : "(unknown)";
+      // Abseil's demangler gives up on some names.
+      if (absl::StartsWith(name, "_Z")) name = demangled(name.c_str());
+    }
+    return name;
+  }
+
+  std::string text_;
+  std::unordered_map<void*, std::string> symbols_;
+};
+
+std::string message_of(const std::exception_ptr& exception) {
+  try {
+    std::rethrow_exception(exception);
+  } catch (const Panic& panic) {
+    return absl::StrCat("panic: ", panic.what());
+  } catch (const std::exception& error) {
+    return absl::StrCat("uncaught exception: ", error.what());
+  } catch (const char* text) {
+    return absl::StrCat("uncaught exception: ", text);
+  } catch (const std::string& text) {
+    return absl::StrCat("uncaught exception: ", text);
+  } catch (...) {
+    return "uncaught exception of type " + demangled(abi::__cxa_current_exception_type()->name());
+  }
+}
+
+}  // namespace
+
+std::string describe(const std::vector<FiberRef>& fibers) {
+  // The unwinder's first call needs more stack than a fiber may have left.
+  Backtrace().capture();
+  Describer describer;
+  for (const FiberRef& fiber : fibers) describer.add(*fiber);
+  return describer.take_text();
+}
+
+std::string describe_deadlock(const std::vector<FiberRef>& fibers) {
+  return "deadlock: all fibers are asleep, and nothing can wake one\n\n" + describe(fibers);
+}
+
+std::string describe_leak(const std::vector<FiberRef>& fibers) {
+  return "deadlock: the main fiber has returned, and these are blocked for good\n\n" +
+         describe(fibers);
+}
+
+std::string describe_abandoned(const std::vector<FiberRef>& fibers) {
+  return "goro: warning: these fibers did not unwind within Options::shutdown_grace, and are "
+         "abandoned\n\n" +
+         describe(fibers);
+}
+
+std::string describe_uncaught(const FiberState& fiber, const std::exception_ptr& exception) {
+  return absl::StrCat(message_of(exception), "\n  in ", title(fiber), ", spawned at ",
+                      place(fiber.spawn_site));
+}
+
+}  // namespace detail
+
+std::string dump_fibers() {
+  const detail::SchedulerCode unobserved;
+  std::vector<detail::FiberRef> fibers;
+  detail::Runtime::for_each_visible([&](detail::Runtime& runtime) {
+    for (detail::FiberRef& fiber : runtime.fibers()) fibers.push_back(std::move(fiber));
+  });
+  return detail::describe(fibers);
+}
+
+}  // namespace goro

@@ -1,0 +1,46 @@
+// The waiter of a thread that is not running a fiber.
+#pragma once
+
+#include <goro/detail/waiter.h>
+
+#include "local_values.h"
+#include "process.h"
+#include "thread_parker.h"
+#include "thread_state.h"
+
+namespace goro::detail {
+
+// Waiter::suspend() for a waiter that blocks its thread.
+template <class TryTimeOut>
+void block_thread(ThreadParker& parker, Clock::time_point deadline, TryTimeOut try_time_out) {
+  if (deadline != kNoDeadline && (parker.wait_until(deadline, Quiet::kNo) || try_time_out()))
+    return;
+  parker.wait_until(kNoDeadline, Quiet::kYes);
+}
+
+class PlainThread final : public Waiter {
+ public:
+  static PlainThread& current() noexcept {
+    ThreadState& state = this_thread();
+    if (state.plain == nullptr) {
+      state.plain = new PlainThread;  // NOLINT(bugprone-unhandled-exception-at-new)
+      clean_up_at_thread_exit();
+    }
+    return *state.plain;
+  }
+
+  LocalValues& locals() noexcept { return locals_; }
+
+ private:
+  void suspend(Clock::time_point deadline) noexcept override {
+    refuse_if_forked();
+    if (!parker_.spin()) block_thread(parker_, deadline, [this] { return try_time_out(); });
+  }
+  void resume() noexcept override { parker_.notify(); }
+  [[nodiscard]] bool accepts_interrupts() const noexcept override { return false; }
+
+  ThreadParker parker_;
+  LocalValues locals_;
+};
+
+}  // namespace goro::detail

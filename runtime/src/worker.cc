@@ -1,0 +1,278 @@
+#include "worker.h"
+
+#include <cxxabi.h>
+
+#include <goro/detail/services.h>
+
+#include "process.h"
+#include "sanitizer_support.h"
+#include "stack_overflow.h"
+#include "stack_pool.h"
+#include "trace.h"
+
+namespace goro::detail {
+namespace {
+
+constexpr std::uint64_t kIdsPerBatch = 32;
+constexpr std::size_t kMostStolen = 128;
+// Depth-first order would let a chain of spawns, or one tireless spawner, starve older fibers. So
+// every so many generations, and batches, the children go to the back.
+constexpr unsigned kGenerationsAhead = 32;
+constexpr unsigned kBatchesAhead = 16;
+
+void check_canary(const FiberState& fiber) noexcept {
+  if (fiber.has_canary && !canary_is_intact(fiber.stack->bottom)) [[unlikely]] {
+    report_overflow(fiber);
+  }
+}
+
+}  // namespace
+
+GORO_OPAQUE void Worker::attach() noexcept {
+  role_ = &thread_state.role;
+  // Declared const, so compilers merge calls to it, even across a change of thread.
+  exceptions_ = reinterpret_cast<ExceptionState*>(abi::__cxa_get_globals());
+  if (tsan_present()) tsan_scheduler_ = __tsan_get_current_fiber();
+  scheduler_stack_ = nullptr;
+}
+
+void Worker::release_stacks() noexcept {
+  while (cached_stack_count_ > 0) runtime_.stacks().release(*cached_stacks_[--cached_stack_count_]);
+}
+
+void Worker::run(FiberState& fiber, int switches) noexcept {
+  switches_left_ = switches;
+  for (FiberState* next = &fiber; next != nullptr;
+       next = std::exchange(still_switching_out_, nullptr)) {
+    void* context = nullptr;
+    for (Backoff backoff; (context = take_context(next)) == nullptr;) backoff.pause();
+    leave_for(next, context);
+  }
+}
+
+FiberState* Worker::pop() noexcept {
+  if (run_next_.load(kRelaxed) != nullptr) {
+    if (FiberState* fiber = run_next_.exchange(nullptr, kAcquire)) return fiber;
+  }
+  return queue_.pop();
+}
+
+void Worker::end_chain() noexcept {
+  if (run_next_.load(kRelaxed) == nullptr) return;
+  if (FiberState* fiber = run_next_.exchange(nullptr, kAcquire)) queue_.push_woken(*fiber);
+}
+
+bool Worker::steal_from(Worker& victim) noexcept {
+  std::size_t stolen = queue_.take_from(victim.queue_, 2, kMostStolen);
+  if (stolen == 0) {
+    FiberState* fiber = victim.run_next_.exchange(nullptr, kAcquire);
+    if (fiber == nullptr) return false;
+    queue_.push_woken(*fiber);
+    stolen = 1;
+  }
+  note_moved_lines(stolen * kLinesPerFiberMove);
+  counts_.steals.add();
+  return true;
+}
+
+void Worker::add_spawned(FiberState& fiber) noexcept {
+  if (ids_left_ == 0) {
+    next_id_ = runtime_.reserve_ids(kIdsPerBatch);
+    ids_left_ = kIdsPerBatch;
+  }
+  --ids_left_;
+  fiber.id = next_id_++;
+  counts_.spawned.add();
+  if (trace::enabled()) trace::on_wake(fiber);
+
+  auto position = RunQueue::Position::kBack;
+  if (current_ != nullptr) {
+    fiber.spawn_depth = static_cast<std::uint8_t>(current_->spawn_depth + 1);
+    if (std::exchange(has_spawned_, true)) {
+      position = RunQueue::Position::kAfterLast;
+    } else if (fiber.spawn_depth % kGenerationsAhead != 0 &&
+               ++current_->spawn_batches % kBatchesAhead != 0) {
+      position = RunQueue::Position::kFront;
+    }
+  }
+  queue_.push_spawned(fiber, position);
+  runtime_.announce_work();
+}
+
+void Worker::park() noexcept {
+  if (trace::enabled()) trace::on_park(*current_);
+  FiberState* next = next_in_turn();
+  if (next == current_) [[unlikely]] {
+    // It was woken on its way here.
+    set_current(next);
+    return;
+  }
+  switch_to(next);
+}
+
+void Worker::yield() noexcept {
+  if (trace::enabled()) trace::on_yield(*current_);
+  yielder_ = current_;
+  switch_to(nullptr);
+}
+
+// Null means the scheduler context.
+[[gnu::always_inline]] inline FiberState* Worker::next_in_turn() noexcept {
+  if (switches_left_-- <= 0 || needs_attention_.load(kRelaxed)) [[unlikely]] {
+    return nullptr;
+  }
+  return pop();
+}
+
+// Null if the fiber is still switching out on another thread, or is being inspected.
+[[gnu::always_inline]] inline void* Worker::take_context(FiberState* fiber) noexcept {
+  if (fiber->stack == nullptr) return start(*fiber);
+  return fiber->context.exchange(nullptr, kAcquire);
+}
+
+[[gnu::noinline]] void* Worker::start(FiberState& fiber) noexcept {
+  const std::size_t size = fiber.stack_size();
+  Stack& stack = size == runtime_.stack_size() && cached_stack_count_ > 0
+                     ? *cached_stacks_[--cached_stack_count_]
+                     : runtime_.stacks().acquire(size);
+  occupy(stack, &fiber);
+  if (tsan_present()) {
+    stack.tsan_fiber = __tsan_create_fiber(0);
+    if (fiber.name != nullptr) __tsan_set_fiber_name(stack.tsan_fiber, fiber.name->c_str());
+  }
+  return make_fcontext(stack.start(), size - stack.colour, fiber_main);
+}
+
+inline void Worker::occupy(Stack& stack, FiberState* fiber) noexcept {
+  {
+    const std::lock_guard guard(stack.lock);
+    stack.occupant = fiber;
+    if (fiber == nullptr) return;
+    fiber->stack = &stack;
+  }
+  fiber->has_canary = stack.guard == Guard::kCanary;
+  counts_.started.add();
+  // Shutdown sets the flag and then visits the occupants, so it gets us one way or the other.
+  if (runtime_.is_shutting_down()) [[unlikely]] {
+    fiber->interrupt_for_shutdown();
+  }
+}
+
+void Worker::fiber_main(Transfer transfer) noexcept {
+  mark_outermost_frame();
+  Worker& first = *static_cast<Worker*>(transfer.data);
+  first.arrive(transfer, nullptr);
+  for (FiberState* fiber = first.current_;; fiber = &fiber->worker->finish_current()) fiber->run();
+}
+
+// Returns only to run a new fiber on the same stack, which is warm and needs no switch.
+[[gnu::always_inline]] inline FiberState& Worker::finish_current() noexcept {
+  refuse_if_forked();
+  FiberState& fiber = *current_;
+  Stack& stack = *fiber.stack;
+  check_canary(fiber);
+  if (trace::enabled()) trace::on_finish(fiber);
+  occupy(stack, nullptr);
+  role_->fiber = current_ = nullptr;
+  fiber.finish();
+  counts_.finished.add();
+
+  FiberState* next = next_in_turn();
+  if (next != nullptr && next->stack == nullptr && next->stack_size() == stack.size() &&
+      !sanitizer_present()) {
+    occupy(stack, next);
+    set_current(next);
+    return *next;
+  }
+  finished_stack_ = &stack;
+  switch_to(next);
+  __builtin_unreachable();
+}
+
+[[gnu::always_inline]] inline void Worker::switch_to(FiberState* next) noexcept {
+  void* context = next != nullptr ? take_context(next) : nullptr;
+  if (context == nullptr) [[unlikely]] {
+    still_switching_out_ = std::exchange(next, nullptr);
+    context = scheduler_context_.load(kRelaxed);
+  }
+  leave_for(next, context);
+}
+
+[[gnu::always_inline]] inline void Worker::set_current(FiberState* fiber) noexcept {
+  role_->fiber = current_ = fiber;
+  has_spawned_ = false;
+  counts_.switches.add();
+  if (fiber == nullptr) return;
+  fiber->worker = this;
+  if (trace::enabled()) trace::on_run(*fiber);
+}
+
+// The switch itself. `this` may be another thread's worker by the time it returns.
+[[gnu::always_inline]] inline void Worker::leave_for(FiberState* next, void* context) noexcept {
+  const ExceptionState exceptions = *exceptions_;
+  const bool has_exceptions = exceptions.caught != nullptr || exceptions.uncaught != 0;
+  if (has_exceptions) *exceptions_ = {};
+  if (current_ != nullptr) check_canary(*current_);
+  publish_context_to_ = current_ != nullptr ? &current_->context : &scheduler_context_;
+
+  void* fake_stack = nullptr;
+  const bool is_last_switch = finished_stack_ != nullptr;
+  const bool starts_fiber = next != nullptr && next->worker == nullptr;
+  set_current(next);
+  if (asan_present()) {
+    __sanitizer_start_switch_fiber(is_last_switch ? nullptr : &fake_stack,
+                                   next != nullptr ? next->stack->bottom : scheduler_stack_,
+                                   next != nullptr ? next->stack->size() : scheduler_stack_size_);
+  }
+  if (tsan_present()) {
+    // No function may return from here to the jump: it would unwind the wrong fiber's shadow stack.
+    void* target = next != nullptr ? next->stack->tsan_fiber : tsan_scheduler_;
+    if (is_last_switch) leave_scheduler_code();
+    __tsan_switch_to_fiber(target, kTsanSwitchWithoutSync);
+    if (starts_fiber) enter_scheduler_code();
+  }
+
+  Transfer transfer = jump(context, this);
+  if (is_backtrace_request(transfer)) [[unlikely]] {
+    transfer = serve_backtraces(transfer);
+  }
+  Worker& worker = *static_cast<Worker*>(transfer.data);
+  worker.arrive(transfer, fake_stack);
+  if (has_exceptions) *worker.exceptions_ = exceptions;
+}
+
+[[gnu::always_inline]] inline void Worker::arrive(Transfer transfer, void* fake_stack) noexcept {
+  if (asan_present()) {
+    // A thread's first switch is the one that leaves its own stack.
+    const bool is_first = scheduler_stack_ == nullptr;
+    __sanitizer_finish_switch_fiber(fake_stack, is_first ? &scheduler_stack_ : nullptr,
+                                    is_first ? &scheduler_stack_size_ : nullptr);
+  }
+  if (finished_stack_ == nullptr) [[likely]] {
+    publish_context_to_->store(transfer.fctx, kRelease);
+  } else {
+    recycle(*std::exchange(finished_stack_, nullptr));
+  }
+}
+
+void Worker::recycle(Stack& stack) noexcept {
+  if (asan_present()) __asan_unpoison_memory_region(stack.bottom, stack.size());
+  if (tsan_present()) {
+    __tsan_destroy_fiber(stack.tsan_fiber);
+    remap(stack);
+  }
+  if (stack.size() == runtime_.stack_size() && cached_stack_count_ < cached_stacks_.size()) {
+    cached_stacks_[cached_stack_count_++] = &stack;
+  } else {
+    runtime_.stacks().release(stack);
+  }
+}
+
+GORO_OPAQUE void note_use(const void*& last_thread, unsigned cache_lines) noexcept {
+  const void* previous = std::exchange(last_thread, &thread_state);
+  if (previous == nullptr || previous == &thread_state) return;
+  const SchedulerCode unobserved;
+  if (Worker* worker = thread_state.role.worker) worker->note_moved_lines(cache_lines);
+}
+
+}  // namespace goro::detail
