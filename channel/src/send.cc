@@ -48,9 +48,9 @@ template <Mode kMode>
       return Outcome::kRetry;
     }
 
-    // A try does not eliminate in a rendezvous: the coming receiver may be a try too, and in Go two
-    // tries never meet.
-    const bool may_buffer = kMode != Mode::kTry || capacity_ != 0;
+    // Only a plain send eliminates in a rendezvous. The coming receiver may be a try, which in Go
+    // meets nothing but a parked call: no other try, and no select that has another case ready.
+    const bool may_buffer = kMode == Mode::kBlock || capacity_ != 0;
     if (may_buffer && (state == IN_BUFFER || fits_in_buffer(s))) {
       void* value = cells_.layout().value_in(cell);
       type_.put(value, operation.value);
