@@ -12,3 +12,8 @@ test_support_dep = declare_dependency(
 
 subdir('docs')
 subdir('packaging')
+
+# The checker brings its own threads and race detector, which sanitizers and LTO would upset.
+if get_option('b_sanitize') == 'none' and not get_option('b_lto') and not meson.is_cross_build()
+  subdir('checker')
+endif
