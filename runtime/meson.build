@@ -13,6 +13,7 @@ goro_private_deps += [
 goro_sources += files(
   'src/block_cache.cc',
   'src/context_switch.cc',
+  'src/debugger_layout.cc',
   'src/dump.cc',
   'src/enter_by_jump.S',
   'src/epoll.cc',
@@ -43,3 +44,6 @@ goro_sources += files(
   'src/waiter.cc',
   'src/worker.cc',
 )
+
+gdb_script = files('../tools/goro-gdb.py')
+install_data(gdb_script, install_dir: get_option('datadir') / 'goro')

@@ -17,3 +17,4 @@ subdir('packaging')
 if get_option('b_sanitize') == 'none' and not get_option('b_lto') and not meson.is_cross_build()
   subdir('checker')
 endif
+subdir('runtime')

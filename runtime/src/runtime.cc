@@ -20,13 +20,13 @@ Runtime* abandoned_runtimes = nullptr;
 
 }  // namespace
 
-// The debugger script starts from here.
-[[gnu::used]] Runtime* live_runtimes = nullptr;  // NOLINT(misc-use-internal-linkage)
+Runtime* live_runtimes = nullptr;
 
 Runtime::Runtime(std::size_t parallelism, std::size_t most_workers, std::size_t stack_size)
     : parallelism_(parallelism), stack_size_(stack_size) {
   refuse_if_forked();
   prepare_process();
+  keep_debugger_layout();
   trace::start_if_requested();
   workers_.reserve(most_workers);
   timers_.resize(parallelism);

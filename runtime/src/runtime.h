@@ -109,6 +109,8 @@ class Runtime {
   static void retire(std::unique_ptr<Runtime> runtime, bool is_simulated, bool threads_remain);
 
  private:
+  friend struct DebuggerLayout;
+
   const std::size_t parallelism_;
   const std::size_t stack_size_;
   std::atomic<bool> wants_searcher_ = false;
@@ -123,6 +125,11 @@ class Runtime {
   std::atomic<std::size_t> worker_count_ = 0;
   Runtime* next_ = nullptr;  // among the live runtimes, or the abandoned ones
 };
+
+// The first of a list, where the debugger script starts too. Calling the function makes the linker
+// keep the table that the script reads.
+extern Runtime* live_runtimes;
+void keep_debugger_layout() noexcept;
 
 // The caller's, or else the default one. Both may be called from any code.
 Runtime& current_runtime() noexcept;

@@ -87,6 +87,8 @@ class StackPool {
   }
 
  private:
+  friend struct DebuggerLayout;
+
   template <Slab::Hook Slab::* kHook>
   using List = boost::intrusive::list<Slab, boost::intrusive::member_hook<Slab, Slab::Hook, kHook>,
                                       boost::intrusive::constant_time_size<false>>;

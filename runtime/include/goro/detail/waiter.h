@@ -124,6 +124,8 @@ class Waiter {
   [[nodiscard]] bool try_time_out() noexcept { return decide(open_state(), kTimedOut); }
 
  private:
+  friend struct DebuggerLayout;
+
   using State = std::uintptr_t;
   static constexpr State kIdle = 0;
   static constexpr State kOpen = 1;

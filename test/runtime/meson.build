@@ -1,0 +1,32 @@
+runtime_test = executable(
+  'runtime_test',
+  'diagnostics_test.cc',
+  'fiber_test.cc',
+  'progress_test.cc',
+  'run_test.cc',
+  'simulate_test.cc',
+  include_directories: runtime_internals,
+  dependencies: test_support_dep,
+)
+# An emulator has threads of its own, which hide deadlock, and cannot start a death test.
+runtime_filter = meson.is_cross_build() ? ['--gtest_filter=-DeadlockTest.*:*DeathTest.*'] : []
+test('runtime', runtime_test, args: runtime_filter, suite: 'runtime', timeout: 120)
+
+# What can only be seen from outside the process. Sanitizers bring their own fault handlers and
+# address-space needs, so this runs without them.
+if not meson.is_cross_build() and get_option('b_sanitize') == 'none'
+  scenarios = executable('scenarios', 'scenarios.cc', cpp_args: '-g', dependencies: goro_dep)
+  plugin = shared_module('plugin', 'plugin.cc', dependencies: goro_dep)
+  plugin_host = executable(
+    'plugin_host',
+    'plugin_host.cc',
+    dependencies: [dependency('threads'), cxx.find_library('dl', required: false)],
+  )
+  test(
+    'process',
+    find_program('python3'),
+    args: [files('process_test.py'), scenarios, plugin_host, plugin, gdb_script],
+    suite: 'runtime',
+    timeout: 180,
+  )
+endif
