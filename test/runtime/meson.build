@@ -7,6 +7,7 @@ runtime_test = executable(
   'simulate_test.cc',
   include_directories: runtime_internals,
   dependencies: test_support_dep,
+  override_options: ['optimization=1'],
 )
 # An emulator has threads of its own, which hide deadlock, and cannot start a death test.
 runtime_filter = meson.is_cross_build() ? ['--gtest_filter=-DeadlockTest.*:*DeathTest.*'] : []

@@ -11,6 +11,7 @@
 
 #include <goro/chan.h>
 #include <goro/clock.h>
+#include <goro/defer.h>
 #include <goro/detail/operation.h>
 
 namespace goro::detail {
@@ -80,9 +81,8 @@ struct [[nodiscard]] RecvCase : CaseBase {
     return {.operation = {.channel = channel.get(), .value = &value}};
   }
   void finish() {
-    std::optional<T> received = std::move(value);
-    value.reset();
-    static_cast<void>(handler(std::move(received)));
+    const auto leave_empty = defer([this] { value.reset(); });
+    static_cast<void>(handler(std::move(value)));
   }
   RecvCase detach() && {
     channel.own();
