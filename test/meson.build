@@ -3,13 +3,18 @@ gtest_dep = dependency('gtest', include_type: 'system')
 test_support_dep = declare_dependency(
   link_whole: static_library(
     'test_support',
-    'support/main.cc',
+    ['support/inspector.cc', 'support/main.cc', 'support/ways.cc'],
+    include_directories: channel_internals,
+    override_options: ['optimization=0'],
     dependencies: [goro_dep, gtest_dep],
   ),
   include_directories: include_directories('.'),
   dependencies: [goro_dep, gtest_dep],
 )
 
+subdir('channel')
+subdir('select')
+subdir('conformance')
 subdir('docs')
 subdir('packaging')
 

@@ -13,6 +13,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <source_location>
 #include <string>
 #include <thread>
 #include <utility>
@@ -28,6 +29,29 @@ namespace goro::test {
 // From GORO_TEST_SEED, or else fixed. The test program prints it.
 std::uint64_t seed();
 
+// `count`, or a tenth of it under a sanitizer.
+int scaled(int count);
+
+// Returns once `condition` holds. If it never does, prints the fibers and aborts.
+void await(const std::function<bool()>& condition,
+           std::source_location site = std::source_location::current());
+
+// The message of the Panic that `call` throws, or "no panic".
+std::string panic_of(const std::function<void()>& call);
+
+// Adds `text` to the failures in its scope. SCOPED_TRACE cannot: it belongs to one thread.
+class Note {
+ public:
+  explicit Note(std::string text);
+  Note(const Note&) = delete;
+  Note& operator=(const Note&) = delete;
+  ~Note();
+
+ private:
+  std::string text_;
+  int results_before_;
+};
+
 // A fiber or a thread. Joins when it is destroyed.
 class Actor {
  public:
@@ -40,6 +64,8 @@ class Actor {
     if (thread_.joinable()) thread_.join();
     if (fiber_) std::exchange(fiber_, {}).join();
   }
+  // Only for a fiber.
+  void interrupt() const { fiber_.interrupt(); }
 
  private:
   Fiber fiber_;
