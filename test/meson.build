@@ -15,6 +15,7 @@ test_support_dep = declare_dependency(
 subdir('channel')
 subdir('select')
 subdir('conformance')
+subdir('sanitizers')
 subdir('docs')
 subdir('packaging')
 
