@@ -16,6 +16,7 @@ subdir('channel')
 subdir('select')
 subdir('conformance')
 subdir('sanitizers')
+subdir('soak')
 subdir('docs')
 subdir('packaging')
 
