@@ -236,6 +236,8 @@ Wake Descriptor::Turn::wait(Clock::time_point deadline) noexcept {
   bool unchanged = false;
   {
     const std::lock_guard guard(descriptor_.lock());
+    // Nor may an undelivered event make a call that need not wait throw Interrupted.
+    if (!tried_ && waiter.interrupt_pending()) must_try_ = true;
     unchanged = !descriptor_.closed_ && side_.deadline == deadline && !may_attempt();
     if (unchanged) waiter_ = &waiter;
   }
