@@ -18,6 +18,7 @@ subdir('conformance')
 subdir('sanitizers')
 subdir('soak')
 subdir('docs')
+subdir('net')
 subdir('packaging')
 
 # The checker brings its own threads and race detector, which sanitizers and LTO would upset.
