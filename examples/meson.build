@@ -2,6 +2,9 @@
 # NAME/NAME_test.py tests both (see twins.py), and NAME/NAME_test.cc uses GoogleTest; each is
 # optional. This lists the examples, with what each needs besides goro and Abseil.
 examples = {
+  'chat': [],
+  'echo': [],
+  'proxy': [],
 }
 
 example_deps = [goro_dep]
