@@ -3,6 +3,7 @@
     (gdb) source goro-gdb.py
     (gdb) goro fibers       lists the fibers that have started
     (gdb) goro bt ID        shows one's backtrace; `goro bt all` shows each
+    (gdb) goro gcore FILE   gdb's gcore, but with the fibers' stacks
 
 They only read memory, and need no debug information in the library.
 """
@@ -232,8 +233,33 @@ class ShowBacktrace(gdb.Command):  # type: ignore[misc]
             (print_parked if fiber.context else print_running)(fiber)
 
 
+class SaveCore(gdb.Command):  # type: ignore[misc]
+    """Save a core file that holds the fibers' stacks: goro gcore FILE.
+
+    gcore alone gives up on a mapping at its first guard region, and leaves zeros.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("goro gcore", gdb.COMMAND_FILES)
+
+    def invoke(self, argument: str, _from_tty: bool) -> None:
+        path = argument.strip() or "core"
+        stacks = [fiber.stack for fiber in fibers()]
+        gdb.execute(f"gcore {path}")
+        with open(path, "r+b") as core:
+            table, entry_size, count = struct.unpack("32xQ14xHH", core.read(58))
+            for index in range(count):
+                core.seek(table + index * entry_size)
+                offset, address, size = struct.unpack("8xQQ8xQ", core.read(40))
+                for stack in stacks:
+                    if address <= stack.start and stack.stop <= address + size:
+                        core.seek(offset + stack.start - address)
+                        core.write(gdb.selected_inferior().read_memory(stack.start, len(stack)))
+
+
 GRAFT = Graft()
 register_unwinder(None, GRAFT, replace=True)
 Prefix()
 ListFibers()
 ShowBacktrace()
+SaveCore()

@@ -21,14 +21,14 @@ namespace goro::detail {
 Transfer serve_backtraces(Transfer request) noexcept {
   while (is_backtrace_request(request)) {
     reinterpret_cast<Backtrace*>(static_cast<std::byte*>(request.data) - kBacktraceTag)->capture();
-    request = boost::context::detail::jump_fcontext(request.fctx, nullptr);
+    request = jump(request.fctx, nullptr);
   }
   return request;
 }
 
 void* request_backtrace(void* context, Backtrace& backtrace) noexcept {
   std::byte* tagged = reinterpret_cast<std::byte*>(&backtrace) + kBacktraceTag;
-  return boost::context::detail::jump_fcontext(context, tagged).fctx;
+  return jump(context, tagged).fctx;
 }
 
 }  // namespace goro::detail

@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import shutil
 import signal
 import subprocess
@@ -134,9 +135,16 @@ class ProcessTest(unittest.TestCase):
             self.assertRegex(output, r'(?s)"main": running.*On thread.* in stop_here at')
             return output
 
-        live = debug(["--args", SCENARIOS, "debug"], ["run"], ["gcore core", "continue"])
+        live = debug(["--args", SCENARIOS, "debug"], ["run"], ["goro gcore saved", "continue"])
         self.assertIn("resumed", live)
-        debug([SCENARIOS, "core"], [], [])
+        debug([SCENARIOS, "saved"], [], [])
+
+        # The kernel's own core, where it writes one into the working directory.
+        may_dump = resource.getrlimit(resource.RLIMIT_CORE)[1] == resource.RLIM_INFINITY
+        if may_dump and Path("/proc/sys/kernel/core_pattern").read_text() == "core\n":
+            self.execute("sh", "-c", 'ulimit -c unlimited; exec "$0" debug', SCENARIOS,
+                         status=-signal.SIGTRAP)
+            debug([SCENARIOS, str(next(self.folder.glob("core*")))], [], [])
 
 
 if __name__ == "__main__":

@@ -191,6 +191,7 @@ void exit_with_live_fibers() {
 }
 
 void return_from_main() {
+  std::ios::sync_with_stdio(false);
   run_main([] {
     go([] {
       const auto guard = defer([] { std::cout << "unwound "; });
@@ -198,7 +199,6 @@ void return_from_main() {
     });
     go([] { static_cast<void>(std::getchar()); });
     sleep_for(5ms);
-    std::ios::sync_with_stdio(false);
     std::cout << "stream ";
     static_cast<void>(std::fputs("file", fdopen(dup(STDERR_FILENO), "w")));
     return 7;
