@@ -81,14 +81,14 @@ std::optional<Clock::time_point> Context::deadline() const noexcept {
 void CancelFunc::operator()() const { (*this)(absl::OkStatus()); }
 
 void CancelFunc::operator()(const absl::Status& cause) const {
+  const auto scope = scope_;  // whoever sees the context end may destroy this handle
   detail::schedule_point();
-  // A copy, because whoever sees the context end may destroy this handle.
-  if (const auto scope = scope_) scope->cancel(cause);
+  if (scope) scope->cancel(cause);
 }
 
 bool StopFunc::operator()() const {
-  detail::schedule_point();
   const auto scope = scope_;  // destroying the function may destroy this handle
+  detail::schedule_point();
   return scope && scope->stop();
 }
 

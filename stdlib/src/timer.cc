@@ -69,7 +69,7 @@ class ChannelTimer final : public Feeder {
   }
 
   void update_alarm() noexcept {
-    if (due_ && *due_ != kNoDeadline) {
+    if (due_) {
       alarm_.arm(*due_);
     } else {
       alarm_.cancel();
@@ -97,11 +97,12 @@ class FunctionTimer final : public Shared {
     Ref<FunctionTimer> called_off;
     const std::lock_guard guard(lock_);
     if (alarm_.cancel()) called_off = Ref<FunctionTimer>::adopt(this);
-    if (due) {
+    const bool was_dormant = std::exchange(dormant_, due == kNoDeadline);
+    if (due && !dormant_) {
       retain();
       alarm_.arm(*due);
     }
-    return static_cast<bool>(called_off);
+    return called_off || was_dormant;
   }
 
  private:
@@ -118,6 +119,7 @@ class FunctionTimer final : public Shared {
   const Ref<Job<>> job_;
   const std::source_location site_;
   SpinLock lock_;
+  bool dormant_ = false;  // set for the end of time, which takes no alarm
   Alarm alarm_{Alarm::Kind::kEndsWithRuntime, ring, this, drop};
 };
 
