@@ -15,7 +15,6 @@ goro_sources += files(
   'src/rw_mutex.cc',
   'src/semaphore.cc',
   'src/sleeper.cc',
-  'src/stop_token.cc',
   'src/timer.cc',
   'src/wait_group.cc',
 )
