@@ -4,6 +4,7 @@
 examples = {
   'chat': [],
   'echo': [],
+  'mistakes': [],
   'proxy': [],
 }
 
