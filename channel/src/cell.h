@@ -100,7 +100,7 @@ struct Cell {
   }
 
   Atomic<CellState> state;
-  std::array<Atomic<bool>, kSides> departed;
+  std::array<InnerAtomic<bool>, kSides> departed;
 };
 
 // Where the element may start: in the cell's tail padding, if it fits there.

@@ -168,13 +168,14 @@ class Channel {
   const ElementType& type_;
   const std::size_t capacity_;
   Feeder* feeder_ = nullptr;
-  Atomic<Operation*> standby_;  // changed under the list's lock
+  InnerAtomic<Operation*> standby_;  // changed under the list's lock
   Atomic<std::size_t> handles_{1};
 };
 
 template <Mode kMode>
-bool Channel::try_park_in(const Slot& slot, CellState seen, Operation& operation,
-                          std::source_location site) noexcept {
+[[gnu::always_inline]] inline bool Channel::try_park_in(const Slot& slot, CellState seen,
+                                                        Operation& operation,
+                                                        std::source_location site) noexcept {
   if constexpr (kMode == Mode::kBlock) {
     operation.waiter = &current_waiter();
     const char* what = operation.direction == Direction::kSend ? "chan send" : "chan receive";

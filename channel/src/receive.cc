@@ -41,7 +41,7 @@ inline void Channel::expand_buffer(const Waiter* claimant) noexcept {
     const Ticket b = cells_.counter(kExpanders).fetch_add(1);
     const Slot slot = cells_.find_and_move_forward(kExpanders, b);
     if (slot.cell == nullptr) {
-      if (slot.miss == Slot::Miss::kInterrupted) continue;
+      if (slot.is_in_gap()) continue;
       return;
     }
     const bool made_room = update_cell_expand(*slot.cell, b, claimant);
@@ -149,7 +149,7 @@ template <Mode kMode>
     const Ticket r = cells_.counter(kReceivers).fetch_add(1);
     const Slot slot = cells_.find_and_move_forward(kReceivers, r);
     if (slot.cell == nullptr) {
-      if (slot.miss == Slot::Miss::kInterrupted) continue;
+      if (slot.is_in_gap()) continue;
       return Outcome::kClosed;
     }
     const Outcome outcome = update_cell_receive<kMode>(operation, slot, r, site);
@@ -165,23 +165,37 @@ Outcome Channel::register_receive(Operation& operation) noexcept {
   return receive<Mode::kSelect>(operation);
 }
 
+namespace {
+
+[[gnu::always_inline]] inline void receive_and_wait(Channel& channel, void* optional,
+                                                    std::source_location site) {
+  Operation operation{.channel = &channel, .value = optional};
+  const Outcome outcome = channel.receive<Mode::kBlock>(operation, site);
+  if (outcome == Outcome::kParked) {
+    static_cast<void>(Channel::park(operation));  // an empty optional says "closed"
+  } else if (outcome == Outcome::kClosed) {
+    channel.await_close();
+  }
+}
+
+[[gnu::noinline]] void receive_from_feeder(Channel& channel, void* optional,
+                                           std::source_location site) {
+  channel.feeder()->poll();
+  const FeederWatch watch(channel);
+  receive_and_wait(channel, optional, site);
+}
+
+}  // namespace
+
 void channel_receive(Channel* channel, void* optional, std::source_location site) {
   schedule_point();
   if (channel == nullptr) [[unlikely]] {
     return park_alone({"chan receive (nil chan)", nullptr, site}, kNoDeadline);
   }
-  std::optional<FeederWatch> watch;
   if (channel->feeder() != nullptr) [[unlikely]] {
-    channel->feeder()->poll();
-    watch.emplace(*channel);
+    return receive_from_feeder(*channel, optional, site);
   }
-  Operation operation{.channel = channel, .value = optional};
-  const Outcome outcome = channel->receive<Mode::kBlock>(operation, site);
-  if (outcome == Outcome::kParked) {
-    static_cast<void>(Channel::park(operation));  // an empty optional says "closed"
-  } else if (outcome == Outcome::kClosed) {
-    channel->await_close();
-  }
+  receive_and_wait(*channel, optional, site);
 }
 
 TryResult channel_try_receive(Channel* channel, void* optional) noexcept {

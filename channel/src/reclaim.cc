@@ -87,21 +87,25 @@ bool SegmentList::can_skip(Side side, Segment& segment) noexcept {
 
 // Whether every visitor has left, or will never come.
 bool SegmentList::is_finished(Segment& segment) noexcept {
-  const bool needs_senders = !can_skip(kSenders, segment);
-  const bool needs_receivers = !can_skip(kReceivers, segment);
-  const std::size_t first_expanded = expands_ ? segment.pre_expanded : segment.size;
   const SegmentLayout layout = layout_;
+  // No branch per cell: this runs once for every message.
+  bool senders_left = true;
+  bool receivers_left = true;
   std::uint32_t interrupted = 0;
-  // The last cell is the likeliest to be in use.
-  for (std::size_t index = segment.size; index-- > 0;) {
+  for (std::size_t index = 0, size = segment.size; index < size; ++index) {
     const Cell& cell = segment.cell(layout, index);
-    if ((needs_senders && !cell.has_departed(kSenders)) ||
-        (needs_receivers && !cell.has_departed(kReceivers)) ||
-        (index >= first_expanded && !cell.has_departed(kExpanders))) {
-      return false;
-    }
-    // Its peer has been here, so the cell is settled.
-    if (is_interrupted(cell.state.load(kAcquire))) ++interrupted;
+    senders_left &= cell.has_departed(kSenders);
+    receivers_left &= cell.has_departed(kReceivers);
+    // If its peer has left, the cell is settled.
+    interrupted += is_interrupted(cell.state.load(kAcquire)) ? 1U : 0U;
+  }
+  if (!(senders_left || can_skip(kSenders, segment)) ||
+      !(receivers_left || can_skip(kReceivers, segment))) {
+    return false;
+  }
+  for (std::size_t index = expands_ ? segment.pre_expanded : segment.size; index < segment.size;
+       ++index) {
+    if (!segment.cell(layout, index).has_departed(kExpanders)) return false;
   }
   if (interrupted == segment.size) return segment.all_interrupted;
   return interrupted == segment.interrupted.load(kAcquire);

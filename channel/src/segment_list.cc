@@ -28,7 +28,7 @@ Slot SegmentList::enter_segment(Side side, Ticket ticket) noexcept {
   grow_to(ticket + 1);
   Segment* segment = find_segment(side, ticket);
   if (segment == nullptr) return {};
-  if (ticket < segment->begin) return {.miss = skip_gap(side, ticket, *segment)};
+  if (ticket < segment->begin) return skip_gap(side, ticket, *segment);
   if (side == kExpanders && ticket < segment->begin + segment->pre_expanded) return {};
 
   if (!segment->was_entered_by(side)) {
@@ -73,7 +73,7 @@ void SegmentList::adopt(Segment& segment) noexcept {
 }
 
 // The paper's moveForward.
-void SegmentList::move_forward(Side side, Segment& segment) noexcept {
+inline void SegmentList::move_forward(Side side, Segment& segment) noexcept {
   segment.entered_sides = static_cast<std::uint8_t>(segment.entered_sides | (1U << side));
   Cursor& cursor = end_of(side).cursor;
   if (cursor.end.load(kRelaxed) >= segment.end()) return;
@@ -84,8 +84,8 @@ void SegmentList::move_forward(Side side, Segment& segment) noexcept {
 }
 
 // `ticket` fell where segments were removed. Moves the counter past all of them at once.
-Slot::Miss SegmentList::skip_gap(Side side, Ticket ticket, Segment& after_gap) noexcept {
-  if (side == kExpanders && ticket < after_gap.gap_begin) return Slot::Miss::kNotNeeded;
+Slot SegmentList::skip_gap(Side side, Ticket ticket, Segment& after_gap) noexcept {
+  if (side == kExpanders && ticket < after_gap.gap_begin) return {};
   Atomic<Ticket>& issued = counter(side);
   Ticket seen = issued.load();
   while (seen < after_gap.begin && !issued.compare_exchange(seen, after_gap.begin)) {
@@ -93,7 +93,7 @@ Slot::Miss SegmentList::skip_gap(Side side, Ticket ticket, Segment& after_gap) n
   if (side == kExpanders) {
     after_gap.gap_tickets -= 1 + (seen < after_gap.begin ? after_gap.begin - seen : 0);
   }
-  return Slot::Miss::kInterrupted;
+  return {.segment = &after_gap};
 }
 
 void SegmentList::await_departures(Side side, Ticket limit) noexcept {

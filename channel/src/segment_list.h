@@ -28,16 +28,14 @@ namespace goro::detail {
 // Set in S by close(), so that a sender learns of it from its own fetch-and-add.
 inline constexpr Ticket kClosedFlag = Ticket{1} << 63;
 
-// A ticket's place in the array. Without a cell, `miss` says why.
+// A ticket's place in the array. With neither a cell nor a segment, nobody needs the cell: the
+// channel is closed, or B passed it before it existed.
 struct Slot {
-  enum class Miss : std::uint8_t {
-    kInterrupted,  // its segment was removed: take another ticket
-    kNotNeeded,    // no one will use the cell: the channel is closed, or B was there first
-  };
+  // The cell was interrupted, and has been removed: take another ticket.
+  [[nodiscard]] bool is_in_gap() const noexcept { return cell == nullptr && segment != nullptr; }
 
   Cell* cell = nullptr;
   Segment* segment = nullptr;
-  Miss miss = Miss::kNotNeeded;
 };
 
 // The paper's SegmentS, SegmentR or SegmentB, with the tickets that it serves, so that a reader can
@@ -46,9 +44,9 @@ struct Slot {
 // Ranges only move forward and never overlap. The writer stores `begin` first and `end` last, and a
 // reader loads them in the opposite order, so a torn read gives an empty range.
 struct Cursor {
-  Atomic<Ticket> begin;
-  Atomic<Segment*> segment;
-  Atomic<Ticket> end;
+  InnerAtomic<Ticket> begin;
+  InnerAtomic<Segment*> segment;
+  InnerAtomic<Ticket> end;
 };
 
 class SegmentList {
@@ -109,7 +107,7 @@ class SegmentList {
   // parked in it, the last of them does.
   [[nodiscard]] bool orphan(void (*destroy_value)(void*) noexcept) noexcept;
 
-  [[nodiscard]] SpinLock& lock() noexcept { return lock_; }
+  [[nodiscard]] InnerSpinLock& lock() noexcept { return lock_; }
 
  private:
   friend struct ChannelInspector;  // defined by tests
@@ -134,7 +132,7 @@ class SegmentList {
   void grow_to(Ticket limit) noexcept;
   void adopt(Segment& segment) noexcept;
   void move_forward(Side side, Segment& segment) noexcept;
-  Slot::Miss skip_gap(Side side, Ticket ticket, Segment& after_gap) noexcept;
+  Slot skip_gap(Side side, Ticket ticket, Segment& after_gap) noexcept;
   bool have_departed(Side side, Ticket limit) noexcept;
 
   // Reclamation, in reclaim.cc. These need the lock too.
@@ -159,7 +157,7 @@ class SegmentList {
 
   // Written once per segment.
   alignas(kCacheLine) const SegmentLayout layout_;
-  Atomic<Ticket> frontier_;  // the tail's end
+  InnerAtomic<Ticket> frontier_;  // the tail's end
   Segment* tail_ = nullptr;
   std::array<Segment*, kSides> hints_ = {};  // live segments near each cursor
   Segment* oldest_unpassed_ = nullptr;       // the first that S and R have not both left
@@ -167,7 +165,7 @@ class SegmentList {
   Segment* last_candidate_ = nullptr;
   const void* last_thread_ = nullptr;
   std::uint32_t orphan_owners_ = 0;
-  SpinLock lock_;
+  InnerSpinLock lock_;
   const bool expands_;
 };
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <mutex>
 #include <new>
+#include <optional>
 #include <utility>
 
 #include <absl/strings/str_format.h>
@@ -41,14 +42,17 @@ constexpr auto kBatchLengths = [] {
   return lengths;
 }();
 
-void* allocate_from_heap(std::size_t size, std::size_t alignment) noexcept {
+[[gnu::noinline]] void* allocate_from_heap(std::size_t size, std::size_t alignment) noexcept {
   void* memory =
       ::operator new(size, std::align_val_t{std::max(alignment, kCacheLine)}, std::nothrow);
   if (memory == nullptr) fail_out_of_memory("a channel or a fiber", size);
   return memory;
 }
 
-void free_to_heap(void* memory, std::size_t alignment) noexcept {
+[[gnu::noinline]] void free_to_heap(void* memory, std::size_t alignment) noexcept {
+  // What makes this safe is an InnerAtomic, which ThreadSanitizer sees only if it is built in.
+  std::optional<SchedulerCode> unobserved;
+  if (!GORO_DETAIL_TSAN_INSTRUMENTED) unobserved.emplace();
   ::operator delete(memory, std::align_val_t{std::max(alignment, kCacheLine)});
 }
 
@@ -74,17 +78,32 @@ void put_batch(Depot& depot, Block* batch) noexcept {
   free_list(batch);
 }
 
-bool is_cached(std::size_t size, std::size_t alignment) noexcept {
-  return size <= BlockCache::kLargestBlock && alignment <= kCacheLine && !sanitizer_present();
+bool fits_a_shelf(std::size_t size, std::size_t alignment) noexcept {
+  return size <= BlockCache::kLargestBlock && alignment <= kCacheLine;
 }
 
-BlockCache& cache_of(ThreadState& thread) noexcept {
-  if (thread.blocks == nullptr) [[unlikely]] {
-    thread.blocks = new (std::nothrow) BlockCache;
-    if (thread.blocks == nullptr) fail_out_of_memory("a thread's cache", sizeof(BlockCache));
-    clean_up_at_thread_exit();
+// Returns false under a sanitizer, where threads have no cache.
+bool make_cache(ThreadState& thread) noexcept {
+  if (sanitizer_present()) return false;
+  thread.blocks = new (std::nothrow) BlockCache;
+  if (thread.blocks == nullptr) fail_out_of_memory("a thread's cache", sizeof(BlockCache));
+  clean_up_at_thread_exit();
+  return true;
+}
+
+[[gnu::noinline]] void* allocate_without_cache(std::size_t size, std::size_t alignment) noexcept {
+  if (fits_a_shelf(size, alignment) && make_cache(this_thread())) {
+    return allocate_block(size, alignment);
   }
-  return *thread.blocks;
+  return allocate_from_heap(size, alignment);
+}
+
+[[gnu::noinline]] void free_without_cache(void* block, std::size_t size,
+                                          std::size_t alignment) noexcept {
+  if (fits_a_shelf(size, alignment) && make_cache(this_thread())) {
+    return free_block(block, size, alignment);
+  }
+  free_to_heap(block, alignment);
 }
 
 }  // namespace
@@ -99,34 +118,53 @@ BlockCache::~BlockCache() {
 inline void* BlockCache::take(std::size_t size_class) noexcept {
   Shelf& shelf = shelves_[size_class];
   if (shelf.count == 0) [[unlikely]] {
-    shelf.open =
-        shelf.full != nullptr ? std::exchange(shelf.full, nullptr) : take_batch(depots[size_class]);
-    if (shelf.open == nullptr) return allocate_from_heap(block_size(size_class), kCacheLine);
-    shelf.count = kBatchLengths[size_class];
+    return refill_and_take(size_class);
   }
   --shelf.count;
   return std::exchange(shelf.open, shelf.open->next);
 }
 
+[[gnu::noinline]] void* BlockCache::refill_and_take(std::size_t size_class) noexcept {
+  Shelf& shelf = shelves_[size_class];
+  shelf.open =
+      shelf.full != nullptr ? std::exchange(shelf.full, nullptr) : take_batch(depots[size_class]);
+  if (shelf.open == nullptr) return allocate_from_heap(block_size(size_class), kCacheLine);
+  shelf.count = kBatchLengths[size_class];
+  return take(size_class);
+}
+
 inline void BlockCache::put(std::size_t size_class, void* memory) noexcept {
   Shelf& shelf = shelves_[size_class];
   if (shelf.count == kBatchLengths[size_class]) [[unlikely]] {
-    if (shelf.full != nullptr) put_batch(depots[size_class], shelf.full);
-    shelf.full = std::exchange(shelf.open, nullptr);
-    shelf.count = 0;
+    return make_room_and_put(size_class, memory);
   }
   ++shelf.count;
   shelf.open = ::new (memory) Block{shelf.open, nullptr};
 }
 
+[[gnu::noinline]] void BlockCache::make_room_and_put(std::size_t size_class,
+                                                     void* memory) noexcept {
+  Shelf& shelf = shelves_[size_class];
+  if (shelf.full != nullptr) put_batch(depots[size_class], shelf.full);
+  shelf.full = std::exchange(shelf.open, nullptr);
+  shelf.count = 0;
+  put(size_class, memory);
+}
+
 GORO_OPAQUE void* allocate_block(std::size_t size, std::size_t alignment) noexcept {
-  if (!is_cached(size, alignment)) return allocate_from_heap(size, alignment);
-  return cache_of(thread_state).take((size - 1) / kCacheLine);
+  BlockCache* cache = thread_state.blocks;
+  if (cache == nullptr || !fits_a_shelf(size, alignment)) [[unlikely]] {
+    return allocate_without_cache(size, alignment);
+  }
+  return cache->take((size - 1) / kCacheLine);
 }
 
 GORO_OPAQUE void free_block(void* block, std::size_t size, std::size_t alignment) noexcept {
-  if (!is_cached(size, alignment)) return free_to_heap(block, alignment);
-  cache_of(thread_state).put((size - 1) / kCacheLine, block);
+  BlockCache* cache = thread_state.blocks;
+  if (cache == nullptr || !fits_a_shelf(size, alignment)) [[unlikely]] {
+    return free_without_cache(block, size, alignment);
+  }
+  cache->put((size - 1) / kCacheLine, block);
 }
 
 void fail_out_of_memory(const char* purpose, std::size_t size) noexcept {

@@ -40,6 +40,9 @@ class BlockCache {
     std::size_t count = 0;
   };
 
+  void* refill_and_take(std::size_t size_class) noexcept;
+  void make_room_and_put(std::size_t size_class, void* memory) noexcept;
+
   std::array<Shelf, kSizeClasses> shelves_;
 };
 

@@ -133,14 +133,15 @@ void FiberState::join(std::source_location site) {
 }
 
 void FiberState::suspend(Clock::time_point deadline) noexcept {
-  const SchedulerCode unobserved;
-  if (deadline == kNoDeadline && thread_locks == 0) [[likely]] {
-    return worker->park();
+  if (deadline == kNoDeadline && is_ordinary()) [[likely]] {
+    return worker->park<Checks::kOff>();
   }
   suspend_slowly(deadline);
 }
 
 [[gnu::noinline]] void FiberState::suspend_slowly(Clock::time_point deadline) noexcept {
+  tsan_release(&runtime);  // to the return of run(), should the fiber be abandoned here
+  const SchedulerCode unobserved;
   if (thread_locks != 0) {
     if (trace::enabled()) trace::on_park(*this);
     const bool lent = runtime.lend_worker(*worker);
@@ -154,26 +155,29 @@ void FiberState::suspend(Clock::time_point deadline) noexcept {
     if (fiber.try_time_out()) fiber.resume();
   };
   Alarm alarm(Alarm::Kind::kWaitDeadline, time_out, this);
-  alarm.arm(deadline);
-  worker->park();
+  if (deadline != kNoDeadline) alarm.arm(deadline);
+  is_checked ? worker->park<Checks::kOn>() : worker->park<Checks::kOff>();
 }
 
 GORO_OPAQUE void FiberState::resume() noexcept {
-  const SchedulerCode unobserved;
-  if (trace::enabled()) trace::on_wake(*this);
-  if (thread_locks != 0) [[unlikely]] {
-    return parker_.notify();
+  if (is_ordinary()) [[likely]] {
+    if (Worker* here = thread_state.role.worker; here == worker) [[likely]] {
+      return here->add_woken(*this);
+    }
   }
-  Worker* here = thread_state.role.worker;
-  if (here != nullptr && &here->runtime() == &runtime) [[likely]] {
-    return here->add_woken(*this);
-  }
-  runtime.submit(*this);
+  resume_slowly();
 }
 
-bool FiberState::accepts_interrupts() const noexcept {
+[[gnu::noinline]] void FiberState::resume_slowly() noexcept {
   const SchedulerCode unobserved;
-  return !worker->is_unwinding();
+  if (trace::enabled()) trace::on_wake(*this);
+  if (thread_locks != 0) return parker_.notify();
+  Worker* here = this_thread().role.worker;
+  if (here == nullptr || &here->runtime() != &runtime) return runtime.submit(*this);
+  if (here != worker) here->note_moved_lines(Worker::kLinesPerFiberMove);
+  here->add_woken(*this);
 }
+
+bool FiberState::accepts_interrupts() const noexcept { return !worker->is_unwinding(); }
 
 }  // namespace goro::detail

@@ -46,10 +46,19 @@ class FiberState final : public Waiter {
     if (!told_to_shut_down_.exchange(true, kRelaxed)) interrupt();
   }
 
+  // Starts loading the frames that the fiber will return through.
+  void prefetch() const noexcept {
+    constexpr std::size_t kLines = 12;
+    const auto* frames = static_cast<const std::byte*>(context.load(kRelaxed));
+    if (frames == nullptr) return;
+    for (std::size_t line = 0; line < kLines; ++line)
+      __builtin_prefetch(frames + line * kCacheLine);
+  }
+
   [[nodiscard]] std::size_t stack_size() const noexcept { return std::size_t{stack_kib_} * 1024; }
 
   // NOLINTBEGIN(*-non-private-member-variables-in-classes): the scheduler's parts share these.
-  bool has_canary = false;         // in place of a guard
+  bool is_checked = false;         // its switches involve a sanitizer, the trace or a canary
   std::uint8_t spawn_depth = 0;    // how many ancestors it has, modulo 256
   std::uint8_t spawn_batches = 0;  // in how many of its turns it has spawned, modulo 256
   std::uint16_t thread_locks = 0;  // from blocking() and lock_os_thread()
@@ -77,6 +86,8 @@ class FiberState final : public Waiter {
   void resume() noexcept override;
   [[nodiscard]] bool accepts_interrupts() const noexcept override;
   void suspend_slowly(Clock::time_point deadline) noexcept;
+  void resume_slowly() noexcept;
+  [[nodiscard]] bool is_ordinary() const noexcept { return !is_checked && thread_locks == 0; }
 
   void (*run_and_destroy_)(void* closure);
   Joiner* joiners_ = nullptr;
@@ -85,7 +96,7 @@ class FiberState final : public Waiter {
   std::uint32_t stack_kib_;
   std::atomic<std::uint32_t> references_ = 2;
   ThreadParker parker_;  // for waits while it is locked to its thread
-  SpinLock join_lock_;
+  InnerSpinLock join_lock_;
   bool finished_ = false;
   std::atomic<bool> told_to_shut_down_ = false;
 };

@@ -37,6 +37,7 @@ Scheduler::Watch Scheduler::watch(const std::function<bool()>& done, const Watch
     const Clock::time_point now = real_now();
     if (now >= options.deadline) return Watch::kTimedOut;
     join_exited_threads();
+    govern_sharing(now);
     Clock::time_point wake_at = now + tick(now);
     const Rest rest = try_to_rest();
     const Clock::time_point trim_at = trim_stacks(now, rest != Rest::kNo);
@@ -125,7 +126,7 @@ Scheduler::Rest Scheduler::try_to_rest() noexcept {
   const bool polls = poll_interest_.load() > 0;
   const Clock::time_point planned = lookout_deadline_.load();
   if (alarm < planned || (alarm == kNoDeadline && planned != kNoDeadline) ||
-      polls != lookout_->sleeps_in_poller) {
+      polls != (lookout_->poll_sleeper != nullptr)) {
     rouse(*lookout_, std::move(guard));
     return Rest::kNo;
   }

@@ -34,7 +34,9 @@ class PlainThread final : public Waiter {
  private:
   void suspend(Clock::time_point deadline) noexcept override {
     refuse_if_forked();
-    if (!parker_.spin()) block_thread(parker_, deadline, [this] { return try_time_out(); });
+    // Spinning may yield the processor, and so overshoot a deadline.
+    if (deadline == kNoDeadline && parker_.spin()) return;
+    block_thread(parker_, deadline, [this] { return try_time_out(); });
   }
   void resume() noexcept override { parker_.notify(); }
   [[nodiscard]] bool accepts_interrupts() const noexcept override { return false; }

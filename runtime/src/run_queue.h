@@ -48,6 +48,8 @@ class RunQueue {
     if (list.empty()) return nullptr;
     FiberState& fiber = list.front();
     list.pop_front();
+    // A fiber that has queued is likely cold. It warms up while this one runs.
+    if (!woken_.empty()) woken_.front().prefetch();
     publish_size();
     return &fiber;
   }
@@ -75,7 +77,7 @@ class RunQueue {
   void publish_size() noexcept { size_.store(woken_.size() + spawned_.size(), kRelaxed); }
 
   std::atomic<std::size_t> size_ = 0;
-  SpinLock lock_;
+  InnerSpinLock lock_;
   List woken_;
   List spawned_;
   // The owner takes no fiber between the pushes of one batch, so only a thief can invalidate this.

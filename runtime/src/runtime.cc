@@ -119,15 +119,15 @@ void Runtime::begin_shutdown() {
   for (const FiberRef& fiber : fibers()) fiber->interrupt_for_shutdown();
 }
 
-void Runtime::retire(std::unique_ptr<Runtime> runtime, bool is_simulated, bool threads_remain) {
+void Runtime::retire(std::unique_ptr<Runtime> runtime, const Ending& ending) {
   tsan_acquire(runtime.get());  // from each fiber's end
   const SchedulerCode unobserved;
-  for (TimerHeap* heap : runtime->timers_) heap->drain(is_simulated);
+  for (TimerHeap* heap : runtime->timers_) heap->drain(ending.is_simulated);
   runtime->delist();
   trace::flush();
-  if (runtime->fiber_count() == 0 && !threads_remain) return runtime.reset();
+  if (runtime->fiber_count() == 0 && !ending.threads_remain) return runtime.reset();
 
-  write_to_stderr(describe_abandoned(runtime->fibers()));
+  if (!ending.fibers_were_reported) write_to_stderr(describe_abandoned(runtime->fibers()));
   const std::lock_guard guard(runtimes_lock);
   runtime->next_ = abandoned_runtimes;
   abandoned_runtimes = runtime.release();

@@ -104,9 +104,14 @@ class Runtime {
 
   // Interrupts every fiber once, those yet to start included.
   void begin_shutdown();
+  struct Ending {
+    bool is_simulated = false;
+    bool threads_remain = false;
+    bool fibers_were_reported = false;
+  };
   // Once no fiber will run again: disposes of the alarms, and names the fibers that are left. If
   // there are any, `runtime` is kept for good. As observed code.
-  static void retire(std::unique_ptr<Runtime> runtime, bool is_simulated, bool threads_remain);
+  static void retire(std::unique_ptr<Runtime> runtime, const Ending& ending);
 
  private:
   friend struct DebuggerLayout;

@@ -6,7 +6,6 @@
 #include "dump.h"
 #include "options.h"
 #include "process.h"
-#include "sanitizer_support.h"
 #include "stack_overflow.h"
 #include "thread_state.h"
 #include "timer_heap.h"
@@ -33,7 +32,6 @@ Scheduler::Scheduler(const Options& options)
 }
 
 void Scheduler::thread_main(PoolThread& me) noexcept {
-  const SchedulerCode unobserved;
   const ScopedRole role({.worker = &me, .runtime = this});
   const SignalStack signal_stack;
   me.attach();
@@ -72,8 +70,8 @@ void Scheduler::run_fibers(PoolThread& me) noexcept {
     me.busy_time += now - turn_began;
     refill(me, now);
     if (me.take_attention() && !may_continue(me)) return;
-    if (sharing_costs_too_much(me, now)) return;
-    if (!me.has_work() && !gather(me, now)) return;
+    if (try_to_gather_fibers(me)) return;
+    if (!me.has_work() && !find_fibers(me, now)) return;
   }
 }
 
@@ -99,7 +97,7 @@ void Scheduler::refill(PoolThread& me, Clock::time_point now) noexcept {
 }
 
 // Looks everywhere but at other workers.
-bool Scheduler::gather(PoolThread& me, Clock::time_point now) noexcept {
+bool Scheduler::find_fibers(PoolThread& me, Clock::time_point now) noexcept {
   fire_alarms(now);
   if (!me.has_work()) me.queue().take_from(global_queue(), parallelism(), kMostFromGlobalQueue);
   if (!me.has_work() && poll_interest_.load(kRelaxed) > 0) {

@@ -23,6 +23,7 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <forward_list>
 #include <functional>
 #include <memory>
 #include <mutex>
@@ -34,6 +35,7 @@
 
 #include "epoll.h"
 #include "runtime.h"
+#include "sharing_governor.h"
 #include "thread_parker.h"
 #include "worker.h"
 
@@ -49,9 +51,9 @@ struct PoolThread final : Worker {
 
   // Guarded by the scheduler's lock.
   State state = State::kUnused;
-  bool is_lent = false;             // stuck because it said so
-  bool sleeps_in_poller = false;    // as the lookout
-  std::uint64_t switches_seen = 0;  // by the monitor, and since when
+  bool is_lent = false;                 // stuck because it said so
+  PollSleeper* poll_sleeper = nullptr;  // while it is the lookout, if it waits for descriptors
+  std::uint64_t switches_seen = 0;      // by the monitor, and since when
   Clock::time_point switches_seen_at;
 
   pthread_t thread = {};
@@ -59,9 +61,10 @@ struct PoolThread final : Worker {
 
   // The thread's own.
   Clock::duration busy_time = {};  // since sharing was last weighed
+  std::uint64_t moved_lines_weighed = 0;
   Clock::time_point oldest_promoted_at;
   struct Sample {
-    std::uint64_t switches;
+    std::uint64_t steps;  // switches and messages
     bool had_work;
     bool had_queue;
   };
@@ -126,7 +129,7 @@ class Scheduler final : public Runtime {
   void rouse(PoolThread& thread, Guard guard) noexcept;
   void start_thread(Guard guard) noexcept;
   bool sleep(PoolThread& me) noexcept;
-  void keep_lookout(PoolThread& me, bool polls, Guard guard) noexcept;
+  void keep_lookout(PoolThread& me, Guard guard) noexcept;
   void join_exited_threads() noexcept;
   bool stop_threads() noexcept;
 
@@ -136,7 +139,7 @@ class Scheduler final : public Runtime {
   void run_fibers(PoolThread& me) noexcept;
   bool may_continue(PoolThread& me) noexcept;
   void refill(PoolThread& me, Clock::time_point now) noexcept;
-  bool gather(PoolThread& me, Clock::time_point now) noexcept;
+  bool find_fibers(PoolThread& me, Clock::time_point now) noexcept;
   void poll_if_due(Clock::time_point now) noexcept;
   void hand_over_queue(Worker& worker) noexcept;
   [[nodiscard]] bool work_is_waiting() noexcept;
@@ -144,9 +147,10 @@ class Scheduler final : public Runtime {
   // search.cc: when to steal, and when to stop.
   bool search(PoolThread& me, bool has_just_run) noexcept;
   void take_samples(PoolThread& me) noexcept;
-  Survey survey(PoolThread& me, std::uint64_t few_switches) noexcept;
+  Survey survey(PoolThread& me, std::uint64_t few_steps) noexcept;
   bool nap(PoolThread& me, Clock::time_point until) noexcept;
-  bool sharing_costs_too_much(PoolThread& me, Clock::time_point now) noexcept;
+  bool try_to_gather_fibers(PoolThread& me) noexcept;
+  void govern_sharing(Clock::time_point now) noexcept;
 
   // monitor.cc
   Clock::duration tick(Clock::time_point now) noexcept;
@@ -164,14 +168,17 @@ class Scheduler final : public Runtime {
   std::vector<PoolThread*> sleepers_;  // but for the lookout
   std::vector<PoolThread*> unused_;
   PoolThread* lookout_ = nullptr;
-  Clock::duration reluctance_ = {};
+  // A roused lookout may not have woken when the next one lies down, and must not share its
+  // sleeper.
+  std::forward_list<PollSleeper> poll_sleepers_;
+  std::vector<PollSleeper*> unused_poll_sleepers_;
   bool was_active_ = false;  // since the last tick
   bool monitor_is_resting_ = false;
 
   alignas(kCacheLine) std::atomic<bool> stopping_ = false;
   // When the lookout will wake by itself; the distant past if there is none.
   std::atomic<Clock::time_point> lookout_deadline_ = Clock::time_point::min();
-  std::atomic<Clock::time_point> reluctant_until_ = Clock::time_point::min();
+  std::atomic<bool> gathering_ = false;  // the governor's verdict
   const std::size_t most_spinners_;
 
   alignas(kCacheLine) std::atomic<int> poll_interest_ = 0;
@@ -179,10 +186,15 @@ class Scheduler final : public Runtime {
   std::atomic<PoolThread*> napper_ = nullptr;
   std::atomic<std::size_t> spinners_ = 0;
   std::atomic<int> visitors_ = 0;  // outside threads in submit(), which shutdown waits for
-  PollSleeper poll_sleeper_;
 
   // The monitor's own.
   ThreadParker monitor_parker_;
+  SharingGovernor governor_;
+  struct {
+    Clock::time_point time;
+    std::uint64_t progress = 0;
+    std::uint64_t moved_lines = 0;
+  } last_sample_;
   Clock::time_point hurried_until_;
   Clock::time_point next_trim_ = kNoDeadline;
   std::size_t trimmed_stacks_ = 0;

@@ -3,9 +3,9 @@
 // Moving a fiber to another core costs more than many messages do. So a searcher first watches:
 //  - A worker that switches quickly, with only its run-next slot in use, is left alone.
 //  - One that has a queue, or stays in one fiber for microseconds while another waits, is robbed.
-// Whether that paid shows only afterwards. Each thread estimates the cache lines that it pulls from
-// other cores. If they take most of its time, it hands its fibers back, and for a while searchers
-// are reluctant: they steal only from workers whose fibers run long.
+// Whether that paid shows only afterwards: see sharing_governor.h. While the governor says so,
+// threads that share much hand their fibers to another, and searchers steal only where fibers run
+// long.
 #include <algorithm>
 
 #include <goro/defer.h>
@@ -25,33 +25,41 @@ constexpr auto kSpin = 40us;
 // Between looks at workers that keep switching. It bounds how late a steal can be.
 constexpr auto kFirstNap = 50us;
 constexpr auto kLongestNap = 800us;
-// A fiber that runs this long is worth moving whatever it shares.
-constexpr auto kLongRun = 20us;
+// Fibers that compute this long per message or switch are worth moving whatever they share.
+constexpr auto kLongStep = 1us;
 
-constexpr auto kLineTransfer = 150ns;
+// A worker "shares much" if it pulls a line from another core this often.
+constexpr auto kMuchSharingInterval = 500ns;
 constexpr auto kWeighingPeriod = 100us;
-constexpr auto kFirstReluctance = 1ms;
-constexpr auto kLongestReluctance = 32ms;
+constexpr auto kShortestSample = 1ms;
+constexpr auto kLongestSample = 20ms;
+
+bool shares_much(std::uint64_t moved_lines, Clock::duration time) {
+  return static_cast<Clock::rep>(moved_lines) * kMuchSharingInterval > time;
+}
+
+std::uint64_t steps_of(const Worker& worker) {
+  return worker.counts().switches.read() + worker.counts().used_lines.read();
+}
 
 }  // namespace
 
 // What the other workers did since take_samples().
 struct Scheduler::Survey {
-  Worker* slow = nullptr;        // had a fiber waiting both times, and few switches in between
+  Worker* slow = nullptr;        // had a fiber waiting both times, and few steps in between
   Worker* backlogged = nullptr;  // had a queue both times
   bool any_work = false;
-  bool any_quick = false;  // more than those few switches
+  bool any_quick = false;  // more than those few steps
 };
 
 void Scheduler::take_samples(PoolThread& me) noexcept {
   me.samples.clear();
   for (const auto& worker : workers()) {
-    me.samples.push_back(
-        {worker->counts().switches.read(), worker->has_work(), !worker->queue().empty()});
+    me.samples.push_back({steps_of(*worker), worker->has_work(), !worker->queue().empty()});
   }
 }
 
-Scheduler::Survey Scheduler::survey(PoolThread& me, std::uint64_t few_switches) noexcept {
+Scheduler::Survey Scheduler::survey(PoolThread& me, std::uint64_t few_steps) noexcept {
   Survey found;
   const std::size_t size = me.samples.size();
   const std::size_t start = random_below(static_cast<std::uint32_t>(size));
@@ -59,7 +67,7 @@ Scheduler::Survey Scheduler::survey(PoolThread& me, std::uint64_t few_switches) 
     const std::size_t index = (start + step) % size;
     Worker& worker = *workers()[index];
     const PoolThread::Sample& before = me.samples[index];
-    const bool is_quick = worker.counts().switches.read() - before.switches > few_switches;
+    const bool is_quick = steps_of(worker) - before.steps > few_steps;
     const bool has_work = worker.has_work();
     found.any_quick = found.any_quick || is_quick;
     found.any_work = found.any_work || has_work;
@@ -80,14 +88,14 @@ bool Scheduler::search(PoolThread& me, bool has_just_run) noexcept {
   const Clock::time_point spin_until = may_spin ? now + kSpin : now;
 
   for (Clock::duration nap_length = kFirstNap; !stopping_.load(kRelaxed); now = real_now()) {
-    if (gather(me, now)) return true;
+    if (find_fibers(me, now)) return true;
     take_samples(me);
     const Clock::time_point glance_until = now + kGlance;
     while (global_queue().empty() && (now = real_now()) < glance_until) cpu_relax();
     if (!global_queue().empty()) continue;
 
     const Survey glance = survey(me, 0);
-    const bool is_reluctant = now < reluctant_until_.load(kRelaxed);
+    const bool is_reluctant = gathering_.load(kRelaxed);
     Worker* victim = glance.backlogged != nullptr ? glance.backlogged : glance.slow;
     if (!is_reluctant && victim != nullptr && me.steal_from(*victim)) return true;
     if (!is_reluctant && now < spin_until) continue;
@@ -98,8 +106,8 @@ bool Scheduler::search(PoolThread& me, bool has_just_run) noexcept {
     if (!nap(me, std::min(now + nap_length, earliest_alarm()))) return false;
     nap_length = std::min<Clock::duration>(2 * nap_length, kLongestNap);
     if (!is_reluctant) continue;
-    const auto long_runs = static_cast<std::uint64_t>((real_now() - nap_began) / kLongRun);
-    victim = survey(me, long_runs).slow;
+    const auto long_steps = static_cast<std::uint64_t>((real_now() - nap_began) / kLongStep);
+    victim = survey(me, long_steps).slow;
     if (victim != nullptr && me.steal_from(*victim)) return true;
   }
   return false;
@@ -115,20 +123,16 @@ bool Scheduler::nap(PoolThread& me, Clock::time_point until) noexcept {
 }
 
 // Returns true if `me` has given its fibers to another running thread.
-bool Scheduler::sharing_costs_too_much(PoolThread& me, Clock::time_point now) noexcept {
+bool Scheduler::try_to_gather_fibers(PoolThread& me) noexcept {
   if (me.busy_time < kWeighingPeriod) return false;
-  const auto moving_time = static_cast<Clock::rep>(me.take_moved_lines()) * kLineTransfer;
-  if (2 * moving_time < std::exchange(me.busy_time, {})) return false;
+  const std::uint64_t moved = me.counts().moved_lines.read();
+  if (!shares_much(moved - std::exchange(me.moved_lines_weighed, moved),
+                   std::exchange(me.busy_time, {})) ||
+      !gathering_.load(kRelaxed)) {
+    return false;
+  }
 
   const Guard guard(lock_);
-  const Clock::time_point until = reluctant_until_.load(kRelaxed);
-  if (now >= until) {
-    // Each trial that fails soon after the last makes the next one rarer.
-    reluctance_ = now < until + kLongestReluctance
-                      ? std::min<Clock::duration>(2 * reluctance_, kLongestReluctance)
-                      : kFirstReluctance;
-    reluctant_until_.store(now + reluctance_, kRelaxed);
-  }
   if (me.state != State::kRunning) return false;
   for (const auto& worker : workers()) {
     if (worker.get() == &me || pooled(*worker).state != State::kRunning) continue;
@@ -139,6 +143,32 @@ bool Scheduler::sharing_costs_too_much(PoolThread& me, Clock::time_point now) no
     return true;
   }
   return false;
+}
+
+// The monitor calls this at each tick.
+void Scheduler::govern_sharing(Clock::time_point now) noexcept {
+  const Clock::duration elapsed = now - last_sample_.time;
+  if (elapsed < kShortestSample) return;
+  // Switches count for little, since more of them is not more work done.
+  std::uint64_t progress = 0;
+  std::uint64_t moved_lines = 0;
+  for (const auto& worker : workers()) {
+    const Worker::Counts& counts = worker->counts();
+    progress += counts.used_lines.read() + counts.finished.read() + counts.switches.read() / 4;
+    moved_lines += counts.moved_lines.read();
+  }
+  const auto last = std::exchange(last_sample_, {now, progress, moved_lines});
+  if (elapsed > kLongestSample) {
+    governor_ = {};  // the runtime has rested, and may now do something else
+  } else {
+    governor_.sample(
+        static_cast<double>(progress - last.progress) / static_cast<double>(elapsed.count()),
+        shares_much(moved_lines - last.moved_lines, elapsed));
+  }
+  if (governor_.wants_to_gather() != gathering_.load(kRelaxed)) {
+    gathering_.store(governor_.wants_to_gather(), kRelaxed);
+    if (PoolThread* napper = napper_.load()) napper->parker.notify();
+  }
 }
 
 }  // namespace goro::detail

@@ -126,7 +126,8 @@ Failure Simulation::run(std::uint64_t seed, const MainCall& main) {
   Failure failure = std::move(simulation->failure_);
   simulation->worker().release_stacks();
   leave_scheduler_code();
-  retire(std::move(simulation), true, false);
+  retire(std::move(simulation),
+         {.is_simulated = true, .fibers_were_reported = failure.exception != nullptr});
   return failure;
 }
 

@@ -37,7 +37,7 @@ struct Stack {
   Slab* slab = nullptr;
   FiberState* occupant = nullptr;
   void* tsan_fiber = nullptr;
-  SpinLock lock;  // for `occupant`
+  InnerSpinLock lock;  // for `occupant`
   Guard guard = Guard::kNone;
   std::uint16_t colour = 0;
 };
@@ -102,7 +102,7 @@ class StackPool {
   void refile(Slab& slab) noexcept;
   Slab* find_unused_slab() noexcept;
 
-  SpinLock lock_;
+  InnerSpinLock lock_;
   List<&Slab::in_pool> slabs_;
   std::map<std::size_t, FreeLists> by_size_;
 };

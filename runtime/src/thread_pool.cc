@@ -59,7 +59,7 @@ void Scheduler::add_searcher(Guard guard) noexcept {
 
 // `thread` is the lookout or the last of the sleepers.
 void Scheduler::rouse(PoolThread& thread, Guard guard) noexcept {
-  const bool in_poller = std::exchange(thread.sleeps_in_poller, false);
+  PollSleeper* poll_sleeper = thread.poll_sleeper;
   if (&thread == lookout_) {
     lookout_ = nullptr;
     lookout_deadline_.store(Clock::time_point::min(), kRelaxed);
@@ -69,8 +69,8 @@ void Scheduler::rouse(PoolThread& thread, Guard guard) noexcept {
   set_state(thread, State::kSearching);
   guard.unlock();
   if (this_thread().role.worker == &thread) return;
-  if (in_poller) {
-    poll_sleeper_.wake();
+  if (poll_sleeper != nullptr) {
+    poll_sleeper->wake();
   } else {
     thread.parker.notify();
   }
@@ -88,12 +88,11 @@ void Scheduler::start_thread(Guard guard) noexcept {
   guard.unlock();
 
   const auto entry = [](void* argument) -> void* {
-    enter_scheduler_code();
+    const SchedulerCode unobserved;
     PoolThread& me = *static_cast<PoolThread*>(argument);
     me.thread = pthread_self();
     pthread_setname_np(me.thread, "goro-worker");
     static_cast<Scheduler&>(me.runtime()).thread_main(me);
-    leave_scheduler_code();
     return nullptr;
   };
   pthread_t handle{};
@@ -122,13 +121,10 @@ bool Scheduler::sleep(PoolThread& me) noexcept {
   if (lookout_ == nullptr && has_room()) {
     lookout_ = &me;
     lookout_deadline_.store(kNoDeadline);
-    me.sleeps_in_poller = poll_interest_.load() > 0;
-    if (me.sleeps_in_poller) poll_sleeper_.prepare();
   } else {
     sleepers_.push_back(&me);
   }
   const bool is_lookout = lookout_ == &me;
-  const bool polls = me.sleeps_in_poller;
   guard.unlock();
 
   // A push since our last look saw us searching, and woke nobody.
@@ -137,7 +133,7 @@ bool Scheduler::sleep(PoolThread& me) noexcept {
 
   for (guard.lock(); me.state == State::kSleeping;) {
     if (is_lookout) {
-      keep_lookout(me, polls, std::move(guard));
+      keep_lookout(me, std::move(guard));
       return true;
     }
     const auto threads_at_hand = [&] {
@@ -157,7 +153,16 @@ bool Scheduler::sleep(PoolThread& me) noexcept {
   return true;
 }
 
-void Scheduler::keep_lookout(PoolThread& me, bool polls, Guard guard) noexcept {
+void Scheduler::keep_lookout(PoolThread& me, Guard guard) noexcept {
+  const bool polls = poll_interest_.load() > 0;
+  if (polls) {
+    if (unused_poll_sleepers_.empty()) {
+      unused_poll_sleepers_.push_back(&poll_sleepers_.emplace_front());
+    }
+    me.poll_sleeper = unused_poll_sleepers_.back();
+    unused_poll_sleepers_.pop_back();
+    me.poll_sleeper->prepare();
+  }
   // An alarm armed from now on sees kNoDeadline or this, and rouses us if it is earlier.
   const Clock::time_point alarm = earliest_alarm();
   lookout_deadline_.store(alarm);
@@ -166,13 +171,14 @@ void Scheduler::keep_lookout(PoolThread& me, bool polls, Guard guard) noexcept {
   guard.unlock();
   const Clock::time_point deadline = std::min(alarm, real_now() + kLongestLookout);
   if (polls) {
-    poll_sleeper_.wait_until(deadline);
+    me.poll_sleeper->wait_until(deadline);
   } else if (is_quiet) {
     me.parker.wait_until(kNoDeadline, Quiet::kYes);
   } else {
     me.parker.wait_until(deadline, Quiet::kNo);
   }
   guard.lock();
+  if (polls) unused_poll_sleepers_.push_back(std::exchange(me.poll_sleeper, nullptr));
   if (lookout_ == &me) rouse(me, std::move(guard));
 }
 
@@ -185,7 +191,7 @@ void Scheduler::on_earlier_alarm(Clock::time_point deadline) noexcept {
 void Scheduler::change_poll_interest(int delta) noexcept {
   if (poll_interest_.fetch_add(delta) != 0) return;
   Guard guard(lock_);
-  if (lookout_ != nullptr && !lookout_->sleeps_in_poller) rouse(*lookout_, std::move(guard));
+  if (lookout_ != nullptr && lookout_->poll_sleeper == nullptr) rouse(*lookout_, std::move(guard));
 }
 
 bool Scheduler::lend_worker(Worker& worker) noexcept {
@@ -262,7 +268,7 @@ void Scheduler::shut_down(std::unique_ptr<Scheduler> scheduler, FiberState& main
     all_stopped = scheduler->stop_threads();
     for (Backoff backoff; !main_done.load() && main.context.load() == nullptr;) backoff.pause();
   }
-  retire(std::move(scheduler), false, !all_stopped);
+  retire(std::move(scheduler), {.threads_remain = !all_stopped});
 }
 
 }  // namespace goro::detail

@@ -12,7 +12,7 @@
 namespace goro::detail {
 namespace {
 
-constexpr std::size_t kChildren = 4;
+constexpr std::size_t kFewestEntriesToSweep = 64;
 // Above this, an emptied heap gives its memory back.
 constexpr std::size_t kLargestIdleCapacity = 16384;
 
@@ -82,18 +82,18 @@ void TimerHeap::fire_due(Clock::time_point now) noexcept {
   // Bounded, because a callback may arm an alarm that is due again.
   for (std::size_t left = entries_.size();
        left > 0 && !entries_.empty() && entries_.front().deadline <= now; --left) {
-    Alarm& alarm = *entries_.front().alarm;
-    erase(alarm);
-    call(alarm, alarm.callback_, guard);
+    if (Alarm* alarm = pop_entry()) call(*alarm, alarm->callback_, guard);
   }
+  if (!entries_.empty()) earliest_.store(entries_.front().deadline, kRelaxed);
 }
 
 void TimerHeap::drain(bool is_simulated) noexcept {
   Guard guard(lock_);
   while (!entries_.empty()) {
-    const Entry entry = entries_.back();
-    Alarm& alarm = *entry.alarm;
-    erase(alarm);
+    const Entry entry = entries_.front();
+    Alarm* armed = pop_entry();
+    if (armed == nullptr) continue;
+    Alarm& alarm = *armed;
     if (alarm.kind_ == Alarm::Kind::kOutlivesRuntime && !is_simulated) {
       // Under our lock throughout, so that a disarm finds it in one heap or the other.
       Runtime& heir = default_runtime();
@@ -130,53 +130,64 @@ void TimerHeap::call(Alarm& alarm, Alarm::Callback callback, Guard& guard) noexc
   firing_thread_ = nullptr;
 }
 
-bool TimerHeap::insert(Alarm& alarm, Clock::time_point deadline) noexcept {
-  try {
-    entries_.emplace_back();
-  } catch (const std::bad_alloc&) {
-    fail_out_of_memory("timers", entries_.size() * sizeof(Entry));
+bool TimerHeap::insert(Alarm& alarm, Clock::time_point deadline) noexcept try {
+  if (entries_.size() >= 2 * armed_ + kFewestEntriesToSweep) drop_disarmed_entries();
+  if (free_slots_.empty()) {
+    slots_.push_back(nullptr);
+    free_slots_.reserve(slots_.capacity());  // so that freeing a slot cannot fail
+    free_slots_.push_back(slots_.size() - 1);
   }
-  settle(entries_.size() - 1, {deadline, &alarm});
-  if (alarm.position_ != 0) return false;
+  alarm.slot_ = free_slots_.back();
+  free_slots_.pop_back();
+  slots_[alarm.slot_] = &alarm;
+  ++armed_;
+  entries_.push_back({deadline, alarm.slot_});
+  std::push_heap(entries_.begin(), entries_.end());
+  if (deadline >= earliest_.load(kRelaxed)) return false;
   // Sequentially consistent: we read the lookout's deadline next, and it does the reverse.
   earliest_.store(deadline);
   return true;
+} catch (const std::bad_alloc&) {
+  fail_out_of_memory("timers", entries_.size() * sizeof(Entry));
 }
 
 bool TimerHeap::erase(Alarm& alarm) noexcept {
-  const std::size_t hole = std::exchange(alarm.position_, Alarm::kNotQueued);
-  if (hole == Alarm::kNotQueued) return false;
-  const Entry last = entries_.back();
-  entries_.pop_back();
-  if (hole < entries_.size()) settle(hole, last);
-  if (hole == 0) {
-    earliest_.store(entries_.empty() ? kNoDeadline : entries_.front().deadline, kRelaxed);
+  const std::size_t slot = std::exchange(alarm.slot_, Alarm::kNotArmed);
+  if (slot == Alarm::kNotArmed) return false;
+  slots_[slot] = nullptr;
+  if (--armed_ != 0) return true;
+  earliest_.store(kNoDeadline, kRelaxed);
+  entries_.clear();
+  slots_.clear();
+  free_slots_.clear();
+  if (slots_.capacity() > kLargestIdleCapacity) {
+    entries_.shrink_to_fit();
+    slots_.shrink_to_fit();
+    free_slots_.shrink_to_fit();
   }
-  if (entries_.empty() && entries_.capacity() > kLargestIdleCapacity) entries_.shrink_to_fit();
   return true;
 }
 
-// Fills `hole` with `entry`, moving it up or down to where it belongs.
-void TimerHeap::settle(std::size_t hole, Entry entry) noexcept {
-  while (hole > 0 && entry.deadline < entries_[(hole - 1) / kChildren].deadline) {
-    const std::size_t parent = (hole - 1) / kChildren;
-    place(std::exchange(hole, parent), entries_[parent]);
-  }
-  for (std::size_t first = 0; (first = hole * kChildren + 1) < entries_.size();) {
-    std::size_t least = first;
-    for (std::size_t child = first + 1; child < std::min(first + kChildren, entries_.size());
-         ++child) {
-      if (entries_[child].deadline < entries_[least].deadline) least = child;
-    }
-    if (entries_[least].deadline >= entry.deadline) break;
-    place(std::exchange(hole, least), entries_[least]);
-  }
-  place(hole, entry);
+// Removes the first entry. Returns its alarm, now disarmed, unless it was so already.
+Alarm* TimerHeap::pop_entry() noexcept {
+  const std::size_t slot = entries_.front().slot;
+  std::pop_heap(entries_.begin(), entries_.end());
+  entries_.pop_back();
+  free_slots_.push_back(slot);
+  earliest_.store(entries_.empty() ? kNoDeadline : entries_.front().deadline, kRelaxed);
+  Alarm* alarm = slots_[slot];
+  if (alarm != nullptr) erase(*alarm);
+  return alarm;
 }
 
-void TimerHeap::place(std::size_t position, Entry entry) noexcept {
-  entries_[position] = entry;
-  entry.alarm->position_ = position;
+// Leaves `earliest_` as it is, so that whoever waits for that time still covers the later ones.
+void TimerHeap::drop_disarmed_entries() noexcept {
+  std::erase_if(entries_, [this](const Entry& entry) {
+    if (slots_[entry.slot] != nullptr) return false;
+    free_slots_.push_back(entry.slot);
+    return true;
+  });
+  std::make_heap(entries_.begin(), entries_.end());
 }
 
 void Alarm::arm(Clock::time_point deadline) noexcept {

@@ -4,6 +4,10 @@
 //  - Heaps are reused but never freed, so an alarm may always lock the heap that it last used.
 //  - An alarm's `heap_` changes only under the lock of the heap that it leaves, and not while its
 //    callback runs there.
+//  - Most alarms are disarmed, so that is cheap: it empties the alarm's slot, and the entry stays
+//  until
+//    it is due or the heap is mostly such entries. earliest() may therefore be too early, but is
+//    kNoDeadline if nothing is armed.
 //  - One thread at a time fires a heap's alarms, and holds no lock during a callback.
 #pragma once
 
@@ -41,9 +45,12 @@ class alignas(kCacheLine) TimerHeap {
  private:
   struct Entry {
     Clock::time_point deadline;
-    Alarm* alarm;
+    std::size_t slot;
+
+    // The standard's heaps keep the greatest first.
+    bool operator<(const Entry& other) const noexcept { return deadline > other.deadline; }
   };
-  using Guard = std::unique_lock<SpinLock>;
+  using Guard = std::unique_lock<InnerSpinLock>;
 
   TimerHeap() = default;
 
@@ -52,11 +59,14 @@ class alignas(kCacheLine) TimerHeap {
   void call(Alarm& alarm, Alarm::Callback callback, Guard& guard) noexcept;
   bool insert(Alarm& alarm, Clock::time_point deadline) noexcept;
   bool erase(Alarm& alarm) noexcept;
-  void settle(std::size_t hole, Entry entry) noexcept;
-  void place(std::size_t position, Entry entry) noexcept;
+  Alarm* pop_entry() noexcept;
+  void drop_disarmed_entries() noexcept;
 
-  SpinLock lock_;
-  std::vector<Entry> entries_;  // a 4-ary heap: half the depth of a binary one, a line per level
+  InnerSpinLock lock_;
+  std::vector<Entry> entries_;
+  std::vector<Alarm*> slots_;  // one per entry, or free
+  std::vector<std::size_t> free_slots_;
+  std::size_t armed_ = 0;
   const Alarm* firing_alarm_ = nullptr;
   const void* firing_thread_ = nullptr;
   TimerHeap* next_unused_ = nullptr;

@@ -21,7 +21,7 @@ constexpr unsigned kGenerationsAhead = 32;
 constexpr unsigned kBatchesAhead = 16;
 
 void check_canary(const FiberState& fiber) noexcept {
-  if (fiber.has_canary && !canary_is_intact(fiber.stack->bottom)) [[unlikely]] {
+  if (fiber.stack->guard == Guard::kCanary && !canary_is_intact(fiber.stack->bottom)) {
     report_overflow(fiber);
   }
 }
@@ -34,6 +34,7 @@ GORO_OPAQUE void Worker::attach() noexcept {
   exceptions_ = reinterpret_cast<ExceptionState*>(abi::__cxa_get_globals());
   if (tsan_present()) tsan_scheduler_ = __tsan_get_current_fiber();
   scheduler_stack_ = nullptr;
+  checks_every_fiber_ = sanitizer_present() || trace::enabled();
 }
 
 void Worker::release_stacks() noexcept {
@@ -46,15 +47,13 @@ void Worker::run(FiberState& fiber, int switches) noexcept {
        next = std::exchange(still_switching_out_, nullptr)) {
     void* context = nullptr;
     for (Backoff backoff; (context = take_context(next)) == nullptr;) backoff.pause();
-    leave_for(next, context);
+    leave_for<Checks::kOn>(next, context);
   }
 }
 
-FiberState* Worker::pop() noexcept {
-  if (run_next_.load(kRelaxed) != nullptr) {
-    if (FiberState* fiber = run_next_.exchange(nullptr, kAcquire)) return fiber;
-  }
-  return queue_.pop();
+[[gnu::noinline]] void Worker::queue_woken(FiberState& fiber) noexcept {
+  queue_.push_woken(fiber);
+  runtime_.announce_work();
 }
 
 void Worker::end_chain() noexcept {
@@ -99,21 +98,21 @@ void Worker::add_spawned(FiberState& fiber) noexcept {
   runtime_.announce_work();
 }
 
+template <Checks kChecks>
 void Worker::park() noexcept {
-  if (trace::enabled()) trace::on_park(*current_);
+  if (kChecks == Checks::kOn && trace::enabled()) trace::on_park(*current_);
   FiberState* next = next_in_turn();
   if (next == current_) [[unlikely]] {
     // It was woken on its way here.
-    set_current(next);
-    return;
+    return set_current<kChecks>(next);
   }
-  switch_to(next);
+  switch_to<kChecks>(next);
 }
 
 void Worker::yield() noexcept {
   if (trace::enabled()) trace::on_yield(*current_);
   yielder_ = current_;
-  switch_to(nullptr);
+  switch_to<Checks::kOn>(nullptr);
 }
 
 // Null means the scheduler context.
@@ -126,8 +125,8 @@ void Worker::yield() noexcept {
 
 // Null if the fiber is still switching out on another thread, or is being inspected.
 [[gnu::always_inline]] inline void* Worker::take_context(FiberState* fiber) noexcept {
-  if (fiber->stack == nullptr) return start(*fiber);
-  return fiber->context.exchange(nullptr, kAcquire);
+  void* context = fiber->context.exchange(nullptr, kAcquire);
+  return context == nullptr && fiber->stack == nullptr ? start(*fiber) : context;
 }
 
 [[gnu::noinline]] void* Worker::start(FiberState& fiber) noexcept {
@@ -143,14 +142,14 @@ void Worker::yield() noexcept {
   return make_fcontext(stack.start(), size - stack.colour, fiber_main);
 }
 
-inline void Worker::occupy(Stack& stack, FiberState* fiber) noexcept {
+[[gnu::always_inline]] inline void Worker::occupy(Stack& stack, FiberState* fiber) noexcept {
   {
     const std::lock_guard guard(stack.lock);
     stack.occupant = fiber;
     if (fiber == nullptr) return;
     fiber->stack = &stack;
   }
-  fiber->has_canary = stack.guard == Guard::kCanary;
+  fiber->is_checked = checks_every_fiber_ || stack.guard == Guard::kCanary;
   counts_.started.add();
   // Shutdown sets the flag and then visits the occupants, so it gets us one way or the other.
   if (runtime_.is_shutting_down()) [[unlikely]] {
@@ -161,17 +160,25 @@ inline void Worker::occupy(Stack& stack, FiberState* fiber) noexcept {
 void Worker::fiber_main(Transfer transfer) noexcept {
   mark_outermost_frame();
   Worker& first = *static_cast<Worker*>(transfer.data);
-  first.arrive(transfer, nullptr);
-  for (FiberState* fiber = first.current_;; fiber = &fiber->worker->finish_current()) fiber->run();
+  first.arrive<Checks::kOn>(transfer, nullptr);
+  for (FiberState* fiber = first.current_;;) {
+    fiber->run();
+    Worker& worker = *fiber->worker;
+    fiber = fiber->is_checked ? &worker.finish_current<Checks::kOn>()
+                              : &worker.finish_current<Checks::kOff>();
+  }
 }
 
 // Returns only to run a new fiber on the same stack, which is warm and needs no switch.
+template <Checks kChecks>
 [[gnu::always_inline]] inline FiberState& Worker::finish_current() noexcept {
   refuse_if_forked();
   FiberState& fiber = *current_;
   Stack& stack = *fiber.stack;
-  check_canary(fiber);
-  if (trace::enabled()) trace::on_finish(fiber);
+  if constexpr (kChecks == Checks::kOn) {
+    check_canary(fiber);
+    if (trace::enabled()) trace::on_finish(fiber);
+  }
   occupy(stack, nullptr);
   role_->fiber = current_ = nullptr;
   fiber.finish();
@@ -179,52 +186,56 @@ void Worker::fiber_main(Transfer transfer) noexcept {
 
   FiberState* next = next_in_turn();
   if (next != nullptr && next->stack == nullptr && next->stack_size() == stack.size() &&
-      !sanitizer_present()) {
+      (kChecks == Checks::kOff || !sanitizer_present())) {
     occupy(stack, next);
-    set_current(next);
+    set_current<kChecks>(next);
     return *next;
   }
   finished_stack_ = &stack;
-  switch_to(next);
+  switch_to<kChecks>(next);
   __builtin_unreachable();
 }
 
+template <Checks kChecks>
 [[gnu::always_inline]] inline void Worker::switch_to(FiberState* next) noexcept {
   void* context = next != nullptr ? take_context(next) : nullptr;
   if (context == nullptr) [[unlikely]] {
     still_switching_out_ = std::exchange(next, nullptr);
     context = scheduler_context_.load(kRelaxed);
   }
-  leave_for(next, context);
+  leave_for<kChecks>(next, context);
 }
 
+template <Checks kChecks>
 [[gnu::always_inline]] inline void Worker::set_current(FiberState* fiber) noexcept {
   role_->fiber = current_ = fiber;
   has_spawned_ = false;
   counts_.switches.add();
   if (fiber == nullptr) return;
   fiber->worker = this;
-  if (trace::enabled()) trace::on_run(*fiber);
+  if (kChecks == Checks::kOn && trace::enabled()) trace::on_run(*fiber);
 }
 
 // The switch itself. `this` may be another thread's worker by the time it returns.
+template <Checks kChecks>
 [[gnu::always_inline]] inline void Worker::leave_for(FiberState* next, void* context) noexcept {
+  constexpr bool kChecked = kChecks == Checks::kOn;
   const ExceptionState exceptions = *exceptions_;
   const bool has_exceptions = exceptions.caught != nullptr || exceptions.uncaught != 0;
   if (has_exceptions) *exceptions_ = {};
-  if (current_ != nullptr) check_canary(*current_);
+  if (kChecked && current_ != nullptr) check_canary(*current_);
   publish_context_to_ = current_ != nullptr ? &current_->context : &scheduler_context_;
 
   void* fake_stack = nullptr;
   const bool is_last_switch = finished_stack_ != nullptr;
   const bool starts_fiber = next != nullptr && next->worker == nullptr;
-  set_current(next);
-  if (asan_present()) {
+  set_current<kChecks>(next);
+  if (kChecked && asan_present()) {
     __sanitizer_start_switch_fiber(is_last_switch ? nullptr : &fake_stack,
                                    next != nullptr ? next->stack->bottom : scheduler_stack_,
                                    next != nullptr ? next->stack->size() : scheduler_stack_size_);
   }
-  if (tsan_present()) {
+  if (kChecked && tsan_present()) {
     // No function may return from here to the jump: it would unwind the wrong fiber's shadow stack.
     void* target = next != nullptr ? next->stack->tsan_fiber : tsan_scheduler_;
     if (is_last_switch) leave_scheduler_code();
@@ -237,12 +248,13 @@ void Worker::fiber_main(Transfer transfer) noexcept {
     transfer = serve_backtraces(transfer);
   }
   Worker& worker = *static_cast<Worker*>(transfer.data);
-  worker.arrive(transfer, fake_stack);
+  worker.arrive<kChecks>(transfer, fake_stack);
   if (has_exceptions) *worker.exceptions_ = exceptions;
 }
 
+template <Checks kChecks>
 [[gnu::always_inline]] inline void Worker::arrive(Transfer transfer, void* fake_stack) noexcept {
-  if (asan_present()) {
+  if (kChecks == Checks::kOn && asan_present()) {
     // A thread's first switch is the one that leaves its own stack.
     const bool is_first = scheduler_stack_ == nullptr;
     __sanitizer_finish_switch_fiber(fake_stack, is_first ? &scheduler_stack_ : nullptr,
@@ -254,6 +266,9 @@ void Worker::fiber_main(Transfer transfer) noexcept {
     recycle(*std::exchange(finished_stack_, nullptr));
   }
 }
+
+template void Worker::park<Checks::kOff>() noexcept;
+template void Worker::park<Checks::kOn>() noexcept;
 
 void Worker::recycle(Stack& stack) noexcept {
   if (asan_present()) __asan_unpoison_memory_region(stack.bottom, stack.size());
@@ -270,9 +285,11 @@ void Worker::recycle(Stack& stack) noexcept {
 
 GORO_OPAQUE void note_use(const void*& last_thread, unsigned cache_lines) noexcept {
   const void* previous = std::exchange(last_thread, &thread_state);
-  if (previous == nullptr || previous == &thread_state) return;
   const SchedulerCode unobserved;
-  if (Worker* worker = thread_state.role.worker) worker->note_moved_lines(cache_lines);
+  Worker* worker = thread_state.role.worker;
+  if (worker == nullptr) return;
+  worker->note_used_lines(cache_lines);
+  if (previous != nullptr && previous != &thread_state) worker->note_moved_lines(cache_lines);
 }
 
 }  // namespace goro::detail

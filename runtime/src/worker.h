@@ -41,6 +41,9 @@ class OwnedCounter {
   std::atomic<std::uint64_t> value_ = 0;
 };
 
+// Whether a switch looks for a sanitizer, the trace and a canary: see FiberState::is_checked.
+enum class Checks : bool { kOff, kOn };
+
 class alignas(kCacheLine) Worker {
  public:
   struct Counts {
@@ -49,6 +52,8 @@ class alignas(kCacheLine) Worker {
     OwnedCounter started;
     OwnedCounter finished;
     OwnedCounter steals;
+    OwnedCounter used_lines;   // cache lines of channel cells: about one per message
+    OwnedCounter moved_lines;  // an estimate of the lines that came here from other cores
   };
 
   // What a fiber costs in cache lines when it changes cores: its record, its stack, what woke it.
@@ -71,7 +76,12 @@ class alignas(kCacheLine) Worker {
 
   // Runs `fiber`, and up to `switches` others after it.
   void run(FiberState& fiber, int switches) noexcept;
-  [[nodiscard]] FiberState* pop() noexcept;
+  [[nodiscard, gnu::always_inline]] FiberState* pop() noexcept {
+    if (run_next_.load(kRelaxed) != nullptr) {
+      if (FiberState* fiber = run_next_.exchange(nullptr, kAcquire)) return fiber;
+    }
+    return queue_.pop();
+  }
   // Sends the run-next fiber to the back of the queue.
   void end_chain() noexcept;
   // The fiber that yielded to end the last run(), if one did. It is in no queue.
@@ -82,22 +92,18 @@ class alignas(kCacheLine) Worker {
   // --- On the worker's thread ---
 
   void add_woken(FiberState& fiber) noexcept {
-    if (fiber.worker != this) note_moved_lines(kLinesPerFiberMove);
-    if (run_next_.load(kRelaxed) == nullptr) {
-      run_next_.store(&fiber, kRelease);
-    } else {
-      queue_.push_woken(fiber);
-    }
+    if (run_next_.load(kRelaxed) != nullptr) return queue_woken(fiber);
+    run_next_.store(&fiber, kRelease);
     runtime_.announce_work();
   }
   void add_spawned(FiberState& fiber) noexcept;
 
-  // An estimate of the cache lines that came here from other cores.
-  void note_moved_lines(std::size_t lines) noexcept { moved_lines_ += lines; }
-  [[nodiscard]] std::size_t take_moved_lines() noexcept { return std::exchange(moved_lines_, 0); }
+  void note_used_lines(std::size_t lines) noexcept { counts_.used_lines.add(lines); }
+  void note_moved_lines(std::size_t lines) noexcept { counts_.moved_lines.add(lines); }
 
   // --- In the running fiber, which may come back on another worker ---
 
+  template <Checks kChecks>
   void park() noexcept;
   void yield() noexcept;
   [[nodiscard]] bool is_unwinding() const noexcept { return exceptions_->uncaught != 0; }
@@ -123,14 +129,20 @@ class alignas(kCacheLine) Worker {
   };
 
   [[noreturn]] static void fiber_main(Transfer transfer) noexcept;
+  void queue_woken(FiberState& fiber) noexcept;
   FiberState* next_in_turn() noexcept;
   void* take_context(FiberState* fiber) noexcept;
   void* start(FiberState& fiber) noexcept;
   void occupy(Stack& stack, FiberState* fiber) noexcept;
+  template <Checks kChecks>
   FiberState& finish_current() noexcept;
+  template <Checks kChecks>
   void switch_to(FiberState* next) noexcept;
+  template <Checks kChecks>
   void leave_for(FiberState* next, void* context) noexcept;
+  template <Checks kChecks>
   void arrive(Transfer transfer, void* fake_stack) noexcept;
+  template <Checks kChecks>
   void set_current(FiberState* fiber) noexcept;
   void recycle(Stack& stack) noexcept;
 
@@ -146,8 +158,8 @@ class alignas(kCacheLine) Worker {
   FiberState* current_ = nullptr;
   std::atomic<void*>* publish_context_to_ = nullptr;
   int switches_left_ = 0;
+  bool checks_every_fiber_ = false;
   bool has_spawned_ = false;  // since the last switch
-  std::size_t moved_lines_ = 0;
 
   std::atomic<void*> scheduler_context_ = nullptr;
   FiberState* yielder_ = nullptr;

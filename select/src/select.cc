@@ -9,6 +9,7 @@
 //  - After it could have had an effect, it touches a channel only to withdraw from it.
 #include <algorithm>
 #include <functional>
+#include <utility>
 
 #include <absl/container/inlined_vector.h>
 
@@ -26,13 +27,8 @@ class Select {
  public:
   Select(std::span<CaseRecord> cases, std::source_location site) noexcept
       : cases_(cases), site_(site) {
-    for (std::uint32_t position = 0; CaseRecord & record : cases_) {
-      record.order = position++;
+    for (CaseRecord& record : cases_) {
       if (record.kind == CaseKind::kDefault) default_ = &record;
-      const Channel* channel = record.operation.channel;
-      if (channel == nullptr) continue;
-      ++channels_;
-      has_feeders_ = has_feeders_ || channel->feeder() != nullptr;
     }
   }
 
@@ -47,9 +43,6 @@ class Select {
     return record.operation.direction == Direction::kSend;
   }
 
-  // The `step`th case in this select's random order.
-  CaseRecord& shuffled(std::size_t step) noexcept { return cases_[cases_[step].order]; }
-
   static CaseRecord& completed(CaseRecord& record, bool closed) {
     if (closed && sends(record)) panic("send on closed channel");
     return record;
@@ -60,34 +53,39 @@ class Select {
     return completed(record, outcome == Outcome::kClosed);
   }
 
-  // Tries each case, drawing a Fisher-Yates shuffle as it goes.
+  // Tries the cases that may be ready, in a uniformly random order. The `candidate` fields hold the
+  // positions of those not yet tried.
   CaseRecord* poll() {
-    const auto count = static_cast<std::uint32_t>(cases_.size());
-    for (std::uint32_t step = 0; step < count; ++step) {
-      if (step + 1 < count) {
-        std::swap(cases_[step].order, cases_[step + random_below(count - step)].order);
-      }
-      CaseRecord& record = shuffled(step);
-      if (record.kind == CaseKind::kTimeout) {
-        if (record.timeout <= Clock::duration::zero()) return &record;
-        if (timeout_ == nullptr || record.timeout < timeout_->timeout) timeout_ = &record;
-      } else if (record.operation.channel != nullptr) {
-        const Outcome outcome = try_case(record);
-        if (outcome != Outcome::kWouldBlock) return &completed(record, outcome);
-      }
+    std::uint32_t count = 0;
+    for (std::uint32_t position = 0; position < cases_.size(); ++position) {
+      if (may_be_ready(cases_[position])) cases_[count++].candidate = position;
+    }
+    for (; count > 0; --count) {
+      std::uint32_t& drawn = cases_[count > 1 ? random_below(count) : 0].candidate;
+      CaseRecord& record = cases_[std::exchange(drawn, cases_[count - 1].candidate)];
+      if (record.kind == CaseKind::kTimeout) return &record;
+      Channel& channel = *record.operation.channel;
+      const Outcome outcome = sends(record) ? channel.try_send(record.operation)
+                                            : channel.try_receive(record.operation);
+      if (outcome != Outcome::kWouldBlock) return &completed(record, outcome);
     }
     return nullptr;
   }
 
-  Outcome try_case(CaseRecord& record) noexcept {
-    Channel& channel = *record.operation.channel;
-    if (sends(record)) {
-      // Only a default needs an exact "full". Registration finds out for the others.
-      return default_ != nullptr || channel.may_send() ? channel.try_send(record.operation)
-                                                       : Outcome::kWouldBlock;
+  bool may_be_ready(CaseRecord& record) noexcept {
+    Channel* channel = record.operation.channel;
+    if (channel == nullptr) {
+      if (record.kind != CaseKind::kTimeout) return false;
+      if (timeout_ == nullptr || record.timeout < timeout_->timeout) timeout_ = &record;
+      return record.timeout <= Clock::duration::zero();
     }
-    if (channel.feeder() != nullptr) channel.feeder()->poll();
-    return channel.may_receive() ? channel.try_receive(record.operation) : Outcome::kWouldBlock;
+    // Only a default needs an exact "full". Registration finds out for the others.
+    if (sends(record)) return default_ != nullptr || channel->may_send();
+    if (channel->feeder() != nullptr) {
+      has_feeders_ = true;
+      channel->feeder()->poll();
+    }
+    return channel->may_receive();
   }
 
   // A value can move behind one pass, from a channel not yet tried to one already tried. If no
@@ -103,7 +101,7 @@ class Select {
   // The counters only grow, so an equal sum means that each is equal. Two closed flags cancel out
   // in the sum, so they are counted apart.
   [[nodiscard]] Ticket versions() const noexcept {
-    if (channels_ < 2) return 0;
+    if (cases_.size() <= 2) return 0;  // one try is atomic by itself
     Ticket sum = 0;
     for (const CaseRecord& record : cases_) {
       if (record.operation.channel == nullptr) continue;
@@ -113,7 +111,7 @@ class Select {
     return sum;
   }
 
-  CaseRecord& wait_watching_feeders() {
+  [[gnu::noinline]] CaseRecord& wait_watching_feeders() {
     absl::InlinedVector<FeederWatch, 4> watches;
     for (const CaseRecord& record : cases_) {
       Channel* channel = record.operation.channel;
@@ -144,8 +142,7 @@ class Select {
     if (has_standby_) [[unlikely]] {
       if (CaseRecord* ready = stand_by(waiter, outcome)) return ready;
     }
-    for (std::size_t step = 0; step < cases_.size(); ++step) {
-      CaseRecord& record = shuffled(step);
+    for (CaseRecord& record : cases_) {
       Operation& operation = record.operation;
       if (operation.channel == nullptr || record.stands_by) continue;
       operation.waiter = &waiter;
@@ -161,8 +158,7 @@ class Select {
 
   // Comes before the receives are parked, or these tries would meet them.
   CaseRecord* stand_by(Waiter& waiter, Outcome& outcome) noexcept {
-    for (std::size_t step = 0; step < cases_.size(); ++step) {
-      CaseRecord& record = shuffled(step);
+    for (CaseRecord& record : cases_) {
       if (!record.stands_by) continue;
       Channel& channel = *record.operation.channel;
       record.operation.waiter = &waiter;
@@ -176,7 +172,7 @@ class Select {
 
   // A select that sends and receives on one rendezvous channel meets itself, and is turned away.
   // That is rare, so such pairs are only looked for afterwards.
-  void find_standby_cases() {
+  [[gnu::noinline]] void find_standby_cases() {
     absl::InlinedVector<const Channel*, 8> received;
     for (const CaseRecord& record : cases_) {
       const Channel* channel = record.operation.channel;
@@ -226,7 +222,6 @@ class Select {
   const std::source_location site_;
   CaseRecord* default_ = nullptr;
   CaseRecord* timeout_ = nullptr;  // the shortest
-  std::size_t channels_ = 0;
   bool has_feeders_ = false;
   bool has_standby_ = false;
 };

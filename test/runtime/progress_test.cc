@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "helpers.h"
+#include "sharing_governor.h"
 #include "support/everywhere.h"
 
 namespace goro::test {
@@ -145,6 +146,25 @@ TEST_P(ProgressTest, BlockingCallsMayWaitForEachOtherAndTheirThreadsRetire) {
     EXPECT_GE(threads, std::size_t{kCalls});
     while (stats().threads > stats().workers + 1) sleep_for(50ms);
   });
+}
+
+// How many of 1,000 samples a governor spends with the fibers gathered.
+int samples_gathered(detail::SharingGovernor& governor, double spread_rate, bool shares) {
+  int gathered = 0;
+  for (int sample = 0; sample < 1000; ++sample) {
+    const bool gathers = governor.wants_to_gather();
+    gathered += gathers ? 1 : 0;
+    governor.sample(gathers ? 1.0 : spread_rate, shares && !gathers);
+  }
+  return gathered;
+}
+
+TEST(SharingGovernorTest, KeepsTheFasterWayAndFollowsAChange) {
+  detail::SharingGovernor governor;
+  EXPECT_EQ(samples_gathered(governor, 0.5, false), 0);
+  EXPECT_GT(samples_gathered(governor, 0.5, true), 950);
+  EXPECT_LT(samples_gathered(governor, 1.8, true), 120);
+  EXPECT_GT(samples_gathered(governor, 1.0, true), 880);
 }
 
 }  // namespace

@@ -50,13 +50,13 @@ class Alarm {
 
  private:
   friend class TimerHeap;
-  static constexpr std::size_t kNotQueued = SIZE_MAX;
+  static constexpr std::size_t kNotArmed = SIZE_MAX;
 
   Callback callback_;
   Callback on_drop_;
   void* argument_;
   std::atomic<TimerHeap*> heap_ = nullptr;  // the last one used; heaps are never freed
-  std::size_t position_ = kNotQueued;       // guarded by that heap's lock
+  std::size_t slot_ = kNotArmed;            // guarded by that heap's lock
   Kind kind_;
 };
 

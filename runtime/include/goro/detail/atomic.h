@@ -29,13 +29,19 @@ inline constexpr bool kMinimalLimits = false;
 
 #ifdef GORO_INSTRUMENTATION
 #include GORO_INSTRUMENTATION
+
+namespace goro::detail {
+template <class T>
+using InnerAtomic = Atomic<T>;
+}  // namespace goro::detail
+
 #else
 
 namespace goro::detail {
 
 // A std::atomic that also reports its edges to ThreadSanitizer when the program is instrumented
 // and this code is not.
-template <class T>
+template <class T, bool kOrdersUserData = true>
 class Atomic {
  public:
   constexpr Atomic() noexcept : value_() {}
@@ -78,20 +84,24 @@ class Atomic {
   }
 
  private:
-  static constexpr bool kVisibleToTsan = GORO_DETAIL_TSAN_INSTRUMENTED;
+  static constexpr bool kReportsEdges = kOrdersUserData && !GORO_DETAIL_TSAN_INSTRUMENTED;
 
   [[gnu::always_inline]] void releasing(std::memory_order order) const noexcept {
-    if (!kVisibleToTsan && order != kRelaxed && order != kAcquire) tsan_release(this);
+    if (kReportsEdges && order != kRelaxed && order != kAcquire) tsan_release(this);
   }
   template <class Result>
   [[gnu::always_inline, nodiscard]] Result acquired(Result result,
                                                     std::memory_order order) const noexcept {
-    if (!kVisibleToTsan && order != kRelaxed && order != kRelease) tsan_acquire(this);
+    if (kReportsEdges && order != kRelaxed && order != kRelease) tsan_acquire(this);
     return result;
   }
 
   std::atomic<T> value_;
 };
+
+// One that orders only the library's own data, and so has nothing to report.
+template <class T>
+using InnerAtomic = Atomic<T, false>;
 
 }  // namespace goro::detail
 

@@ -24,7 +24,8 @@ class Backoff {
 };
 
 // For short sections that never park. unlock() is a single store, so the next holder may free it.
-class SpinLock {
+template <class Flag>
+class BasicSpinLock {
  public:
   void lock() noexcept {
     if (held_.exchange(true, kAcquire)) [[unlikely]] {
@@ -41,7 +42,11 @@ class SpinLock {
     } while (held_.load(kRelaxed) || held_.exchange(true, kAcquire));
   }
 
-  Atomic<bool> held_;
+  Flag held_;
 };
+
+using SpinLock = BasicSpinLock<Atomic<bool>>;
+// One that guards only the library's own data: see InnerAtomic.
+using InnerSpinLock = BasicSpinLock<InnerAtomic<bool>>;
 
 }  // namespace goro::detail

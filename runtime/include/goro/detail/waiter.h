@@ -152,7 +152,7 @@ class Waiter {
 
   Atomic<State> state_;
   WaitReason reason_;
-  Atomic<bool> interrupt_pending_;
+  InnerAtomic<bool> interrupt_pending_;
   SpinLock interrupt_lock_;
   bool interruptible_ = false;
 };
