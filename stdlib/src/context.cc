@@ -44,6 +44,10 @@ Context with_value(const Context& parent, Ref<ContextValue> value) noexcept {
   return child;
 }
 
+void cancel_without_switching(CancelFunc cancel) {
+  ContextAccess::scope(cancel)->cancel(absl::OkStatus());
+}
+
 StopFunc on_cancel(const Context& ctx, Ref<Job<>> job) {
   StopFunc stop;
   ContextAccess::scope(stop) =

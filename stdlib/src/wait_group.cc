@@ -62,12 +62,19 @@ class GroupCounter {
     if (count(word_.load(kAcquire)) == 0) return Wake::kUnparked;
     word_.fetch_add(kReference, kRelaxed);
     const Wake wake = sleep_unless_zero(reason, interruptible, deadline);
-    if (wake == Wake::kInterrupted) was_interrupted_.store(true, kRelaxed);
+    if (wake == Wake::kInterrupted) {
+      const SpinGuard guard(lock_);
+      was_interrupted_ = true;
+    }
     release();
     return wake;
   }
 
-  [[nodiscard]] bool was_interrupted() const noexcept { return was_interrupted_.load(kRelaxed); }
+  // The lock also orders the WaitGroup's destruction after the callers that are parked in it.
+  [[nodiscard]] bool was_interrupted() noexcept {
+    const SpinGuard guard(lock_);
+    return was_interrupted_;
+  }
 
  private:
   static std::int64_t count(Word word) noexcept { return static_cast<std::int64_t>(word / kUnit); }
@@ -100,8 +107,8 @@ class GroupCounter {
   }
 
   Atomic<Word> word_{kReference};
-  Atomic<bool> was_interrupted_;
   SpinLock lock_;
+  bool was_interrupted_ = false;
   WaitList waiters_;
 };
 

@@ -103,6 +103,9 @@ CancelableContext with_deadline(const Context& parent, Clock::time_point deadlin
 Context with_value(const Context& parent, Ref<ContextValue> value) noexcept;
 StopFunc after_func(const Context& ctx, Ref<Job<>> job, std::source_location site);
 
+// cancel(), but a simulation switches to no other fiber before the context has ended.
+void cancel_without_switching(CancelFunc cancel);
+
 // As after_func(), but `job` runs inside the call that cancels, or inside this one if `ctx` has
 // ended. Only a deadline starts a fiber for it. It holds no lock, and must not throw.
 StopFunc on_cancel(const Context& ctx, Ref<Job<>> job);

@@ -18,9 +18,12 @@ template <std::same_as<std::stop_token> Token>
 CancelableContext with_stop_token(const Context& parent, const Token& token) {
   CancelableContext child = with_cancel(parent);
   if (token.stop_possible()) {
-    // The job only owns the callback, which is so deregistered when the context ends.
-    auto callback = std::make_unique<std::stop_callback<CancelFunc>>(token, child.cancel);
-    detail::on_cancel(child.ctx, detail::make_job([owned = std::move(callback)] {}));
+    // A std::stop_callback takes its thread for its caller. So no fiber switch may come between its
+    // start and its destruction, which is the first job to run when the context ends.
+    auto end = [cancel = child.cancel] { detail::cancel_without_switching(cancel); };
+    auto callback = std::make_unique<std::stop_callback<decltype(end)>>(token, std::move(end));
+    detail::on_cancel(child.ctx,
+                      detail::make_job([owned = std::move(callback)]() mutable { owned.reset(); }));
   }
   return child;
 }
