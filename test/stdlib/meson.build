@@ -1,0 +1,10 @@
+test(
+  'stdlib',
+  executable(
+    'stdlib_test',
+    files('context_test.cc', 'group_test.cc', 'lock_test.cc', 'timer_test.cc'),
+    dependencies: test_support_dep,
+  ),
+  suite: 'stdlib',
+  timeout: 120,
+)
