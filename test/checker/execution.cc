@@ -30,13 +30,14 @@ class Execution {
     settle();
     explore();
     History history = recorder_.history();
+    std::array<std::size_t, kMaxChannels> lengths = {};
+    std::ranges::transform(channels_, lengths.begin(), &Chan<Value>::len);
     release_parked_threads();
     for (std::size_t index = 0; index < open_channels(); ++index) {
       history.buffers.push_back(drain(channels_[index]));
+      if (history.buffers[index].size() != lengths[index]) fail("len() is wrong at rest");
     }
-    if (scenario_.calls.size() <= kMaxJudgedCalls && !go_could_produce(scenario_, history)) {
-      fail("Go could not produce this history:" + describe(scenario_, history));
-    }
+    if (scenario_.calls.size() <= kMaxJudgedCalls) judge(history);
     tear_down();
   }
 
@@ -122,12 +123,10 @@ class Execution {
 
   [[nodiscard]] std::vector<std::size_t> drain(const Chan<Value>& channel) const {
     begin_joint_step();
-    const std::size_t length = channel.len();
     std::vector<std::size_t> values;
     for (std::optional<Value> value; channel.try_recv(value) == TryResult::ok;) {
       values.push_back(value->id());
     }
-    if (values.size() != length) fail("len() is wrong at rest");
     if (channel.cap() == kUnbounded) return values;
 
     std::size_t accepted = 0;
@@ -140,6 +139,14 @@ class Execution {
       fail("a drained channel accepts " + std::to_string(accepted) + " values");
     }
     return values;
+  }
+
+  void judge(History& history) const {
+    if (go_could_produce(scenario_, history)) return;
+    for (Event& event : history.events) event.visible = ~CallSet{0};
+    fail((go_could_produce(scenario_, history) ? "one of Go's happens-before edges is missing in:"
+                                               : "Go could not produce this history:") +
+         describe(scenario_, history));
   }
 
   void tear_down() {
