@@ -64,8 +64,8 @@ class Channel {
   template <Mode kMode>
   [[nodiscard]] Outcome receive(Operation& operation, std::source_location site = {}) noexcept;
 
-  // Those two in Mode::kTry, where operation.waiter is null unless it is registering, and in
-  // Mode::kSelect.
+  // Those two in Mode::kTry, where operation.waiter is null unless it is a registering sender, and
+  // in Mode::kSelect.
   [[nodiscard]] Outcome try_send(Operation& operation) noexcept;
   [[nodiscard]] Outcome try_receive(Operation& operation) noexcept;
   [[nodiscard]] Outcome register_send(Operation& operation) noexcept;
@@ -96,7 +96,8 @@ class Channel {
   }
   [[nodiscard]] bool may_receive() const noexcept {
     const Ticket r = cells_.read(kReceivers);
-    return r < cells_.read(kSenders) || standby_.load() != nullptr;
+    // In this order: a close ends the standby, and shows in S.
+    return standby_.load() != nullptr || r < cells_.read(kSenders);
   }
 
   // Changes whenever a case that was not ready may have become so.

@@ -137,13 +137,15 @@ template <Mode kMode>
                                                        std::source_location site) noexcept {
   for (;;) {
     if constexpr (kMode == Mode::kTry) {
-      // R first: if it has reached the later reading of S, the channel was empty at that reading.
+      // S last: if R has reached it and it is open, the channel was empty and open in between.
       const Ticket next = cells_.read(kReceivers);
+      const bool has_standby = standby_.load() != nullptr;
       const Ticket s = cells_.read(kSenders);
       if (next >= cells_.sender_tickets(s)) {
         if ((s & kClosedFlag) != 0) return Outcome::kClosed;
-        return take_from_standby(operation.value, operation.waiter) ? Outcome::kDone
-                                                                    : Outcome::kWouldBlock;
+        if (!has_standby) return Outcome::kWouldBlock;
+        if (take_from_standby(operation.value, nullptr)) return Outcome::kDone;
+        continue;
       }
     }
     const Ticket r = cells_.counter(kReceivers).fetch_add(1);
