@@ -14,8 +14,6 @@
 namespace goro::detail {
 
 bool Channel::close() noexcept {
-  // Whoever sees the close may drop the last handle while we are still here.
-  const ChannelRef keep_alive = ChannelRef::share(this);
   if (!cells_.mark_closed()) {
     await_close();
     return false;
@@ -23,7 +21,7 @@ bool Channel::close() noexcept {
   cells_.await_departures(kSenders, cells_.sender_tickets(kClosedFlag));
   cells_.await_departures(kReceivers, cells_.read(kReceivers));
   Operation* failed = fail_parked_operations();
-  swept_.store(true, kRelease);
+  swept_.store(true, kRelease);  // our last touch: whoever sees the close may free the channel
   while (failed != nullptr) std::exchange(failed, failed->next)->waiter->unpark();
   return true;
 }
