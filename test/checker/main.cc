@@ -20,6 +20,7 @@ namespace {
 constexpr const char* kUsage = R"(usage: checker [OPTION VALUE]...
   --file PATH       check the scenarios in a file
   --scenario TEXT   check one, such as '0/1: send | recv'
+  --triples N       check every Nth of all those with three single calls
   --generate N      check N random ones
   --bound N         every schedule with up to N preemptions and stale reads
   --effort N        go on to a higher bound only if the last took fewer than N runs
@@ -30,6 +31,7 @@ constexpr const char* kUsage = R"(usage: checker [OPTION VALUE]...
 
 struct Options {
   std::vector<Scenario> scenarios;
+  std::uint64_t triples = 0;
   std::uint64_t generate = 0;
   std::uint64_t bound = 0;
   std::uint64_t effort = UINT64_MAX;
@@ -53,7 +55,8 @@ void add_file(const std::string& path, Options& options) {
 Options parse_options(const std::vector<std::string>& words) {
   Options options;
   const std::map<std::string, std::uint64_t*> numbers = {
-      {"--generate", &options.generate}, {"--bound", &options.bound}, {"--effort", &options.effort},
+      {"--generate", &options.generate}, {"--triples", &options.triples},
+      {"--bound", &options.bound},       {"--effort", &options.effort},
       {"--random", &options.random},     {"--seed", &options.seed},
   };
   for (std::size_t index = 0; index < words.size(); index += 2) {
@@ -68,6 +71,13 @@ Options parse_options(const std::vector<std::string>& words) {
       options.replay = value;
     } else if (!numbers.contains(name) || !absl::SimpleAtoi(value, numbers.at(name))) {
       throw std::invalid_argument("cannot make sense of " + name + " " + value);
+    }
+  }
+  if (options.triples != 0) {
+    const std::vector<Scenario> triples = all_triples();
+    for (std::size_t at = options.seed % options.triples; at < triples.size();
+         at += options.triples) {
+      options.scenarios.push_back(triples[at]);
     }
   }
   if (options.scenarios.empty() && options.generate == 0)

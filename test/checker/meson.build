@@ -55,7 +55,7 @@ test(
 test(
   'generated scenarios',
   checker,
-  args: ['--generate', '2000', '--random', '20'],
+  args: ['--triples', '11', '--generate', '2000', '--random', '20'],
   suite: 'checker',
   timeout: 120,
 )

@@ -1,5 +1,7 @@
 #include "scenario.h"
 
+#include <algorithm>
+#include <iterator>
 #include <stdexcept>
 #include <utility>
 
@@ -145,22 +147,25 @@ class Generator {
       absl::StrAppend(&text, " ", 1 + below(6));
       absl::StrAppend(&text, "*select(", one_case(), ",timeout)");
     }
-    return text + (below(2) == 0 ? " " + one_case() : "") + " >";
+    return text + (below(2) == 0 ? " " + call() : "") + " >";
   }
 
   std::string call() {
-    const std::size_t kind = below(20);
+    const std::size_t kind = below(3) == 0 ? favourite_ : below(kKinds);
     if (kind < 7) return one_case();
     if (kind < 10) return "try_" + one_case();
     if (kind < 11) return "close" + channel();
     if (kind < 12) return absl::StrCat("interrupt.", 1 + below(threads_));
     if (kind < 13) return "drop";
-    std::string text = "select(" + one_case();
+    std::string text = "select(" + (kind < 15 ? "send,recv" : one_case());
     for (std::size_t left = below(3); left != 0; --left) text += "," + one_case();
     return text + pick({")", ")", ",timeout)", ",default)"});
   }
 
+  static constexpr std::size_t kKinds = 21;
+
   std::mt19937_64& random_;
+  const std::size_t favourite_ = below(kKinds);  // so that rare kinds of call meet each other
   const std::size_t channels_ = 1 + below(2);
   const std::size_t threads_ = 2 + below(3);
 };
@@ -182,6 +187,43 @@ std::vector<Scenario> parse_scenarios(const std::string& line) {
   std::vector<Scenario> scenarios;
   for (const Words& capacities : choices) scenarios.push_back(parse_scenario(capacities, program));
   return scenarios;
+}
+
+std::vector<Scenario> all_triples() {
+  const Words starts = {
+      "0/1,0: >",
+      "1,0: send >",
+      "0/1,0: select(recv,timeout) select(recv,recv.b) >",
+      "0/1,0: try_send 5*select(send,timeout) select(send,recv.b) >",
+      "0,0: select(send,recv) >",
+  };
+  const Words calls = {
+      "send",
+      "try_send",
+      "select(send,timeout)",
+      "select(send,send.b,default)",
+      "interrupt.1",
+      "recv",
+      "try_recv",
+      "select(recv,timeout)",
+      "select(recv,recv.b,default)",
+      "drop",
+      "close",
+      "select(send,recv)",
+      "select(recv,send.b)",
+  };
+  std::vector<Scenario> triples;
+  for (const std::string& start : starts) {
+    for (auto first = calls.begin(); first != calls.end(); ++first) {
+      for (auto second = first; second != calls.end(); ++second) {
+        for (auto third = second; third != calls.end(); ++third) {
+          std::ranges::move(parse_scenarios(absl::StrJoin({start, *first, *second, *third}, " | ")),
+                            std::back_inserter(triples));
+        }
+      }
+    }
+  }
+  return triples;
 }
 
 Scenario generate_scenario(std::mt19937_64& random) { return Generator(random).generate(); }

@@ -49,6 +49,9 @@ inline std::size_t value_of(std::size_t call, std::size_t position) {
 // One scenario for each choice of capacities. Throws std::invalid_argument.
 std::vector<Scenario> parse_scenarios(const std::string& line);
 
+// Every three single calls, from each of a few states of the channel.
+std::vector<Scenario> all_triples();
+
 Scenario generate_scenario(std::mt19937_64& random);
 
 // Those that lack one call, case, repeat or thread boundary.
