@@ -25,6 +25,15 @@ def _run(*command: str | Path, cwd: Path = ROOT, **environment: str) -> None:
         raise BenchError(f"{done.stdout}This failed: {' '.join(map(str, command))}")
 
 
+def _ninja(directory: Path, jobs: int, *targets: str) -> None:
+    """On a terminal Ninja shows its progress in one line. A log gets only its errors."""
+    command = ["ninja", "-C", str(directory), f"-j{jobs}", *targets]
+    if not sys.stderr.isatty():
+        _run(*command)
+    elif subprocess.run(command, stdout=sys.stderr).returncode != 0:
+        raise BenchError(f"This failed: {' '.join(command)}")
+
+
 def _has_packages(group: str) -> bool:
     return subprocess.run([ROOT / "tools/ensure-packages", group]).returncode == 0
 
@@ -34,7 +43,7 @@ class _Installation:
 
     def __init__(self, directory: Path, jobs: int, cpp_args: str = "") -> None:
         self._directory = directory
-        self._jobs = f"-j{jobs}"
+        self._jobs = jobs
         self._options = [f"-Dcpp_args={cpp_args}"] if cpp_args else []
         self._installed = False
 
@@ -46,7 +55,7 @@ class _Installation:
     def _install(self) -> None:
         library, prefix = self._directory / "library", self._directory / "prefix"
         self._set_up(library, ROOT, f"--prefix={prefix}", "--libdir=lib")
-        _run("ninja", "-C", library, self._jobs)
+        _ninja(library, self._jobs)
         _run("meson", "install", "-C", library, "--no-rebuild", "--only-changed")
 
         project = self._directory / "project"
@@ -60,7 +69,7 @@ class _Installation:
         self._set_up(programs, project, f"--pkg-config-path={prefix}/lib/pkgconfig")
 
         # Meson remembers what pkg-config said, and which optional packages were missing.
-        found = (prefix / "lib/pkgconfig/goro.pc").read_text() + str(_boost_fiber_library())
+        found = (prefix / "lib/pkgconfig/goro.pc").read_text() + str(_has_boost_fiber())
         stamp = programs / "found"
         if stamp.exists() and stamp.read_text() != found:
             _run("meson", "setup", "--wipe", programs, project)
@@ -71,11 +80,11 @@ class _Installation:
             self._install()
             self._installed = True
         programs = self._directory / "programs"
-        _run("ninja", "-C", programs, self._jobs, f"bench/bench-{target}")
+        _ninja(programs, self._jobs, f"bench/bench-{target}")
         return programs / f"bench/bench-{target}"
 
 
-def _boost_fiber_library() -> bool:
+def _has_boost_fiber() -> bool:
     path = subprocess.check_output(["c++", "-print-file-name=libboost_fiber.so"], text=True)
     return path.startswith("/")
 

@@ -36,10 +36,11 @@ def write(results: Results, report: Report) -> None:
     plan = results.plan
     report.table(
         "Atomic operations per message",
-        "Counted in the channel, select and the wake protocol, in a build whose atomics are "
-        "instrumented. A read is shared if another fiber has written to its cache line, and a "
-        "write if another has used it. A visit is a run of shared accesses to one line: at worst, "
-        "each moves the line between cores.",
+        "Counted in the channel, select, the wake protocol and the scheduler's locks, in a build "
+        "whose atomics are instrumented. A read is shared if another fiber has ever written to "
+        "its cache line, and a write if another has used it. A visit is a run of shared accesses "
+        "to one line. At worst each moves the line between cores; a line that is seldom written "
+        "moves far less.",
         ["Row", *_FIGURES.values()],
         [[f"`{row}`", *(number(results.median(_counted(plan, row), figure)) for figure in _FIGURES)]
          for row in _ROWS])

@@ -15,7 +15,9 @@ def number(value: float | None, unit: str = "") -> str:
 
 
 def with_spread(summary: Summary | None) -> str:
-    return f"{number(summary.median)} ±{summary.spread:.0%}" if summary else ""
+    if summary is None:
+        return ""
+    return number(summary.median) + ("" if summary.spread is None else f" ±{summary.spread:.0%}")
 
 
 @dataclass

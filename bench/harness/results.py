@@ -34,8 +34,8 @@ class Case:
 @dataclass(frozen=True)
 class Summary:
     median: float
-    spread: float
-    """Half the distance between the extremes, as a share of the median."""
+    spread: float | None
+    """Half the distance between the extremes, as a share of the median. One run has none."""
 
 
 @dataclass
@@ -55,7 +55,8 @@ class Results:
         if not values or case in self.failures:
             return None
         median = statistics.median(values)
-        return Summary(median, (max(values) - min(values)) / 2 / median if median else 0)
+        spread = ratio((max(values) - min(values)) / 2, median) if len(values) > 1 else None
+        return Summary(median, spread)
 
     def median(self, case: Case, figure: str = "wall_ns", each: bool = True) -> float | None:
         summary = self.summary(case, figure, each)
