@@ -206,7 +206,7 @@ TEST(WaitGroup, MembersAndParkedWaitersMayOutliveIt) {
     auto group = std::make_unique<WaitGroup>();
     const Fiber member = group->go([] { select(); });
     group->add(1);
-    const Fiber waiter = go([&] { EXPECT_THROW(group->wait(), Interrupted); });
+    const Fiber waiter = go([raw = group.get()] { EXPECT_THROW(raw->wait(), Interrupted); });
     settle();
     group.reset();
     member.interrupt();
