@@ -2,6 +2,11 @@
 # NAME/NAME_test.py tests both (see twins.py), and NAME/NAME_test.cc uses GoogleTest; each is
 # optional. This lists the examples, with what each needs besides goro and Abseil.
 examples = {
+  'sieve': [],
+  'worker_pool': [],
+  'wordcount': [],
+  'checksum': [dependency('libcrypto', required: get_option('tests'), disabler: true)],
+  'hedged_search': [],
   'chat': [],
   'echo': [],
   'mistakes': [],
