@@ -116,10 +116,6 @@ inline absl::Status read_status(const net::Conn& conn) {
   return conn.read({&byte, 1}).status();
 }
 
-inline void await(const std::function<bool()>& condition) {
-  while (!condition()) sleep_for(100us);
-}
-
 class NetTest : public Everywhere {
  protected:
   // Starts `body` and returns once it waits. It must not finish before the caller lets it.
