@@ -129,6 +129,20 @@ TEST(Signal, ListeningOutlivesTheRuntimeThatBeganIt) {
   listening.stop();
 }
 
+TEST(Signal, ALaterHandlerStaysAndMayGoOnCallingOurs) {
+  const OwnHandler restores(SIGWINCH);
+  const auto signals = make_chan<int>(1);
+  notify(signals, SIGWINCH);
+  static void (*ours)(int);
+  ours = std::signal(SIGWINCH, [](int signal) {
+    if (++own_handler_calls == 1) ours(signal);
+  });
+  stop_notify(signals);
+  raise(SIGWINCH);
+  EXPECT_EQ(own_handler_calls, 1);
+  EXPECT_EQ(signals.len(), 0U);
+}
+
 TEST(Signal, MisuseAndSimulationPanic) {
   const auto signals = make_chan<int>(1);
   EXPECT_THROW(notify(Chan<int>(), SIGUSR1), Panic);

@@ -14,6 +14,7 @@ namespace {
 // Plain atomics, since a handler must not call into a sanitizer or a checker.
 std::atomic<SignalSet> wanted;
 std::atomic<SignalSet> caught;
+std::atomic<SignalSet> taken_over;  // by a later handler, which may go on calling ours
 std::atomic<int> handlers_running;
 std::atomic<int> wake_descriptor;
 
@@ -25,7 +26,7 @@ void handle_signal(int signal) {
   if ((wanted & signal_bit(signal)) != 0) {
     caught |= signal_bit(signal);
     eventfd_write(wake_descriptor, 1);
-  } else {
+  } else if ((taken_over & signal_bit(signal)) == 0) {
     raise(signal);  // the kernel chose this handler just before it was removed
   }
   --handlers_running;
@@ -47,9 +48,10 @@ void catch_signal(int signal, int wake_fd) noexcept {
 void release_signal(int signal) noexcept {
   struct sigaction current = {};
   sigaction(signal, nullptr, &current);
-  // Whoever installed a handler over ours keeps it.
   if (current.sa_handler == handle_signal) {
     sigaction(signal, &earlier_actions[static_cast<std::size_t>(signal)], nullptr);
+  } else {
+    taken_over |= signal_bit(signal);
   }
   wanted &= ~signal_bit(signal);
   for (Backoff backoff; handlers_running != 0;) backoff.pause();
