@@ -3,7 +3,7 @@
 #include <sys/epoll.h>
 #include <unistd.h>
 
-#include <deque>
+#include <memory_resource>
 #include <mutex>
 #include <utility>
 
@@ -15,6 +15,9 @@
 
 namespace goro::detail {
 namespace {
+
+// Targets are never freed. In slabs, they do not pin the heap between the sockets that are.
+constexpr std::size_t kSlabSize = std::size_t{256} * 1024;
 
 constexpr std::uint32_t kBroken = EPOLLHUP | EPOLLERR;
 constexpr std::uint32_t kHungUp = kBroken | EPOLLRDHUP;
@@ -51,7 +54,9 @@ class alignas(kCacheLine) Descriptor::Target final : public PollTarget {
   static Target& take() {
     Pool& shared = pool();
     const std::lock_guard guard(shared.lock);
-    if (shared.first_free == nullptr) return shared.all.emplace_back();
+    if (shared.first_free == nullptr) {
+      return *new (shared.memory.allocate(sizeof(Target), alignof(Target))) Target;
+    }
     return *std::exchange(shared.first_free, shared.first_free->next_free_);
   }
 
@@ -78,7 +83,7 @@ class alignas(kCacheLine) Descriptor::Target final : public PollTarget {
  private:
   struct Pool {
     SpinLock lock;
-    std::deque<Target> all;
+    std::pmr::monotonic_buffer_resource memory{kSlabSize};
     Target* first_free = nullptr;
   };
   static Pool& pool() {
