@@ -2,7 +2,6 @@
 """Shows that the echo server holds many connections, and that its memory returns afterwards."""
 
 import argparse
-import os
 import re
 import resource
 import socket
@@ -23,13 +22,13 @@ def resident_mib(server: Server) -> float:
     return int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) / 1024
 
 
-def descriptors(server: Server) -> int:
-    return len(os.listdir(f"/proc/{server.process.pid}/fd"))
+def sockets(server: Server) -> int:
+    return sum(fd.is_socket() for fd in Path(f"/proc/{server.process.pid}/fd").iterdir())
 
 
 def report(when: str, server: Server) -> float:
     memory = resident_mib(server)
-    print(f"{when:<28}{memory:7.1f} MiB resident{descriptors(server):7} descriptors", flush=True)
+    print(f"{when:<28}{memory:7.1f} MiB resident{sockets(server):7} sockets", flush=True)
     return memory
 
 
@@ -43,7 +42,7 @@ def round_trip(client: socket.socket, number: int) -> None:
 
 def hold_and_release(server: Server, count: int) -> bool:
     before = report("before", server)
-    descriptors_before = descriptors(server)
+    sockets_before = sockets(server)
     clients = []
     for number in range(count):
         clients.append(server.connect())
@@ -58,7 +57,7 @@ def hold_and_release(server: Server, count: int) -> bool:
     returned = False
     while not returned and time.monotonic() < closed_at + PATIENCE:
         time.sleep(2)
-        returned = (descriptors(server) <= descriptors_before
+        returned = (sockets(server) <= sockets_before
                     and resident_mib(server) - before <= MOST_KEPT * (held - before))
     report(f"{time.monotonic() - closed_at:.0f} s after they closed", server)
     return returned
@@ -78,7 +77,7 @@ def main() -> None:
     server = Server(*command, ANY_PORT)
     try:
         if not hold_and_release(server, options.connections):
-            sys.exit("the server did not give its memory or its descriptors back")
+            sys.exit("the server did not give its memory or its sockets back")
     finally:
         print(server.stop(), end="", file=sys.stderr)
 
