@@ -1,6 +1,7 @@
 // A comment names the cases in Go's runtime/race/testdata that a scenario corresponds to.
 #include <array>
 #include <atomic>
+#include <cerrno>
 #include <chrono>
 #include <memory>
 #include <stdexcept>
@@ -210,6 +211,15 @@ void reused_stacks() {
   }
 }
 
+// Fibers that take turns on a thread share its errno, and what the library keeps for each thread.
+void state_of_the_thread() {
+  const auto use = [] {
+    touch(errno);
+    select(on_timeout(1ns), on_recv(make_chan<int>()));
+  };
+  for (const Fiber& fiber : {go(use), go(use), go(use)}) fiber.join();
+}
+
 // One fiber writes and then does `after`. Only then another does `before` and writes.
 template <class After, class Before>
 void race(After after, Before before) {
@@ -366,6 +376,7 @@ std::span<const Scenario> clean_scenarios() {
       SCENARIO(spawn_and_join),
       SCENARIO(wait_group),
       SCENARIO(reused_stacks),
+      SCENARIO(state_of_the_thread),
   };
   return kAll;
 }

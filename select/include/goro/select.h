@@ -57,6 +57,8 @@ auto on_recv(Handle&& channel, Wrong /*handler*/) {
 
 // Sends `value` and calls handler(). A std::move'd value is given up only if this case wins. On a
 // closed channel the case counts as ready, and select throws Panic if it picks it.
+//
+// A value of another type than the channel's is converted at once, which may move from it.
 template <detail::Sendable Handle, class Value = detail::ElementOf<Handle>,
           std::invocable Handler = detail::NoHandler>
   requires std::convertible_to<Value, detail::ElementOf<Handle>>
