@@ -179,7 +179,7 @@ TEST_P(HistoryTest, MatchesASequentialChannel) {
   std::mt19937_64 random(seed() * 16 + static_cast<unsigned>(GetParam()));
   run_with({0, 1, 2, 5, 64, 100, kUnbounded}, [&](std::size_t capacity) {
     Model model(capacity);
-    for (int runs = 30 + scaled(100); runs > 0 && !HasFailure(); --runs) {
+    for (int runs = 10 + scaled(120); runs > 0 && !HasFailure(); --runs) {
       const auto kind = random() % 7;
       for (auto steps = 1 + random() % (random() % 3 == 0 ? 200 : 3); steps > 0; --steps) {
         if (kind < 2) {

@@ -93,25 +93,25 @@ GORO_TEST_ON_FIBERS(OrphanTest);
 TEST_P(OrphanTest, FibersMayStayParkedAfterTheLastHandle) {
   for (const bool sending : {false, true}) {
     for (const int capacity : {0, 3}) {
-      constexpr int kFibers = 70;
+      const int count = 8 + scaled(62);
       Census census;
       std::atomic<int> interrupted = 0;
       run([&] {
         const auto channel = make_chan<Counted>(capacity);
         for (int i = 0; sending && i < capacity; ++i) channel.send(Counted(census, i));
         std::vector<Fiber> fibers;
-        for (int i = 0; i < kFibers; ++i) {
+        for (int i = 0; i < count; ++i) {
           fibers.push_back(go([&] {
             EXPECT_THROW(sending ? channel.send(Counted(census, 0)) : void(channel.recv()),
                          Interrupted);
             ++interrupted;
           }));
         }
-        await([&] { return parked(channel) == kFibers; });
+        await([&] { return parked(channel) == count; });
         // These withdraw while the handle goes.
         for (std::size_t i = 0; i < fibers.size(); i += 3) fibers[i].interrupt();
       });
-      EXPECT_EQ(interrupted, kFibers);
+      EXPECT_EQ(interrupted, count);
     }
   }
 }

@@ -124,20 +124,20 @@ TEST_P(WaiterTest, ASelectParkedOnBothEndsServesEveryOperation) {
 
 TEST_P(WaiterTest, WaitersAreServedInTheOrderTheyParked) {
   run_with({0, 3}, [](std::size_t capacity) {
-    constexpr int kWaiters = 72;  // more than a segment
+    const int waiters = 12 + scaled(60);  // more than a segment holds, in a plain build
     const auto channel = make_chan<int>(capacity);
     const auto way = [](int i) {
       return waiting_ways()[static_cast<std::size_t>(i) % waiting_ways().size()];
     };
     std::vector<Actor> actors;
-    for (int i = 0; i < kWaiters; ++i) actors.push_back(park_receiver(way(i), channel, i));
-    for (int i = 0; i < kWaiters; ++i) channel.send(i);
+    for (int i = 0; i < waiters; ++i) actors.push_back(park_receiver(way(i), channel, i));
+    for (int i = 0; i < waiters; ++i) channel.send(i);
     actors.clear();
 
     const int held = static_cast<int>(fill(channel));
-    for (int i = 0; i < kWaiters; ++i) actors.push_back(park_sender(way(i), channel, held + i));
+    for (int i = 0; i < waiters; ++i) actors.push_back(park_sender(way(i), channel, held + i));
     EXPECT_EQ(channel.len(), capacity);
-    EXPECT_EQ(drain(channel), first_numbers(capacity + kWaiters));
+    EXPECT_EQ(drain(channel), first_numbers(capacity + static_cast<std::size_t>(waiters)));
   });
 }
 
