@@ -88,7 +88,7 @@ void CancelScope::expire(void* scope) noexcept {
     self->end_subtree(State::kExpired, {}, aftermath);
   }
   // A job may park, and an alarm's callback may not.
-  if (!aftermath.jobs.empty()) goro::go(run_all, std::move(aftermath.jobs));
+  if (!aftermath.jobs.empty()) goro::go([jobs = std::move(aftermath.jobs)] { run_all(jobs); });
 }
 
 void CancelScope::end_subtree(State state, const Ref<Cause>& cause, Aftermath& aftermath) noexcept {

@@ -191,13 +191,13 @@ TEST(Mutex, LetsNewcomersBargeUntilAWaiterHasStarvedForAMillisecond) {
       served = true;
     });
     // The first release after the millisecond may be the one at which the waiter finds out.
-    for (int turn = 0; !served; ++turn) {
-      EXPECT_LT(turn, 2);
+    for (int turn = 0; turn < 2; ++turn) {
       sleep_for(2ms);
       mutex.unlock();
       mutex.lock();
       if (!served) ++barges;
     }
+    EXPECT_TRUE(served);
     mutex.unlock();
     waiter.join();
   });
