@@ -80,9 +80,7 @@ int stall_at_gate() {
 
 template <int kError>
 int fail_every_other() {
-  thread_local bool failed = false;
-  failed = !failed;
-  return failed ? kError : 0;
+  return ++calls % 2 == 1 ? kError : 0;
 }
 
 class FaultTest : public NetTest {
@@ -102,6 +100,7 @@ TEST_P(FaultTest, RetriesAfterEintrShortWritesAndAbortedConnections) {
   for (const auto hook :
        {fail_every_other<EINTR>, fail_every_other<ECONNABORTED>, fail_every_other<EPROTO>}) {
     before_accept = hook;
+    calls = 0;
     run([] {
       const Pair pair = connected();
       EXPECT_OK(pair.client.write("three bytes at a time"));

@@ -9,6 +9,7 @@
 #include <cstdlib>
 #include <functional>
 #include <iostream>
+#include <memory>
 #include <string>
 #include <utility>
 
@@ -137,12 +138,15 @@ class NetTest : public Everywhere {
   template <class Start>
   static std::invoke_result_t<Start, std::function<void()>> once_blocked(
       Start start, const std::function<void()>& body) {
-    std::atomic<detail::Waiter*> waiter = nullptr;
-    auto started = start([&waiter, body] {
-      waiter = &detail::current_waiter();
+    // Cleared once the caller has stopped looking at the waiter, which ends with its thread.
+    const auto watched = std::make_shared<std::atomic<detail::Waiter*>>(nullptr);
+    auto started = start([watched, body] {
+      *watched = &detail::current_waiter();
       body();
+      while (*watched != nullptr) std::this_thread::yield();
     });
-    await([&] { return waiter != nullptr && waiter.load()->is_waiting(); });
+    await([&] { return *watched != nullptr && watched->load()->is_waiting(); });
+    *watched = nullptr;
     return started;
   }
 };
