@@ -54,9 +54,9 @@ _OTHERS = [
 def _cases(row: str, peer: str, workers: int) -> list[Case]:
     if peer != BOOST:
         return [Case(row, peer, workers)]
-    # Both spare Boost.Fiber. It spawns so slowly that a tenth of the batches is plenty, and
-    # unless the leaves can send without waiting, a million stacks are alive at once.
-    size = 0.1 if row == "spawn" else 1
+    # Both spare Boost.Fiber. It spawns so slowly that a tenth of the fibers is plenty, and
+    # unless the leaves can send without waiting, nearly all their stacks are alive at once.
+    size = 0.1 if row in ("spawn", "skynet") else 1
     changes = ("capacity=10",) if row == "skynet" else ()
     modes = (BOOST, BOOST_STEALING) if workers > 1 else (BOOST,)
     return [Case(row, mode, workers, size, changes) for mode in modes]
