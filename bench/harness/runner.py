@@ -61,13 +61,14 @@ class Runner:
             cases = [case for case in cases if case.program in seconds]
             if turn == 0:
                 cases = self._without_clear_loser(cases, heat.figure)
-        _show(f"{label}: " + ", ".join(self._times(heat.cases)), final=True)
+        _show(f"{label}: " + ", ".join(self._times(heat)), final=True)
 
-    def _times(self, cases: list[Case]) -> Iterable[str]:
-        for case in cases:
+    def _times(self, heat: Heat) -> Iterable[str]:
+        each = heat.figure == "wall_ns"
+        for case in heat.cases:
             if case in self._results.failures:
                 yield f"{case.program} FAILED"
-            elif (median := self._results.median(case)) is not None:
+            elif (median := self._results.median(case, heat.figure, each)) is not None:
                 yield f"{case.program} {number(median)} ns"
 
     def _without_clear_loser(self, cases: list[Case], figure: str) -> list[Case]:
