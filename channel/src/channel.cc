@@ -13,14 +13,16 @@ std::size_t first_segment_offset(const SegmentLayout& layout) {
   return (sizeof(Channel) + layout.alignment - 1) & ~(std::size_t{layout.alignment} - 1);
 }
 
+static_assert(sizeof(Channel) == 4 * kCacheLine);
+
 }  // namespace
 
 Channel::Channel(const ElementType& type, std::size_t capacity,
                  const SegmentLayout& layout) noexcept
-    : cells_(layout, reinterpret_cast<std::byte*>(this) + first_segment_offset(layout),
-             capacity < kEndless ? capacity : 0),
-      type_(type),
-      capacity_(capacity) {
+    : type_(type),
+      capacity_(capacity),
+      cells_(layout, reinterpret_cast<std::byte*>(this) + first_segment_offset(layout),
+             capacity < kEndless ? capacity : 0) {
   cells_.known_buffer_end().store(std::min<Ticket>(capacity, kEndless), kRelaxed);
 }
 

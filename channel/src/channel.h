@@ -45,7 +45,7 @@ enum class Outcome : std::uint8_t {
   kRetry,       // only inside the channel: the cell was of no use
 };
 
-class Channel {
+class alignas(kCacheLine) Channel {
  public:
   static Channel* create(const ElementType& type, std::size_t capacity) noexcept;
 
@@ -162,15 +162,14 @@ class Channel {
 
   Operation* fail_parked_operations() noexcept;
 
-  // The compiler fills the list's last cache line with the members that follow, all read-mostly but
-  // for `handles_`.
-  [[no_unique_address]] SegmentList cells_;
-  Atomic<bool> swept_;
+  // Four cache lines in all: see SegmentList. The first is only read, but for rare events.
   const ElementType& type_;
   const std::size_t capacity_;
   Feeder* feeder_ = nullptr;
   InnerAtomic<Operation*> standby_;  // changed under the list's lock
-  Atomic<std::size_t> handles_{1};
+  [[no_unique_address]] SegmentList cells_;
+  Atomic<bool> swept_;
+  Atomic<std::uint32_t> handles_{1};
 };
 
 template <Mode kMode>

@@ -41,9 +41,9 @@ bool SegmentList::on_interrupted_cell(Segment& segment) noexcept {
 void SegmentList::nominate(Segment& segment) noexcept {
   if (segment.is_candidate) return;
   segment.is_candidate = true;
-  segment.next_candidate = nullptr;
-  (first_candidate_ == nullptr ? first_candidate_ : last_candidate_->next_candidate) = &segment;
-  last_candidate_ = &segment;
+  Segment* before = std::exchange(last_candidate_, &segment);
+  segment.next_candidate =
+      before == nullptr ? &segment : std::exchange(before->next_candidate, &segment);
 }
 
 void SegmentList::collect() noexcept {
@@ -54,8 +54,11 @@ void SegmentList::collect() noexcept {
   }
 
   const Segment* first_failure = nullptr;
-  for (int failures = 0; first_candidate_ != first_failure && failures < kFailuresPerCollection;) {
-    Segment& segment = *std::exchange(first_candidate_, first_candidate_->next_candidate);
+  for (int failures = 0; last_candidate_ != nullptr && failures < kFailuresPerCollection;) {
+    Segment& segment = *last_candidate_->next_candidate;
+    if (&segment == first_failure) return;
+    last_candidate_->next_candidate = segment.next_candidate;
+    if (&segment == last_candidate_) last_candidate_ = nullptr;
     segment.is_candidate = false;
     if (try_remove(segment)) continue;
     nominate(segment);

@@ -144,26 +144,27 @@ class SegmentList {
   void remove(Segment& segment) noexcept;
   void free_segment(Segment& segment) noexcept;
 
-  // Written by senders.
-  alignas(kCacheLine) End senders_;
+  // Channel lays these out in cache lines. These two end the one that every operation reads.
+  const SegmentLayout layout_;
+  InnerAtomic<Ticket> frontier_;  // the tail's end
+
+  // A line that senders write.
+  End senders_;
   Atomic<Ticket> known_buffer_end_;
   Atomic<Ticket> closed_at_;  // S when it was closed; valid for whoever has seen the flag
   // All of S's, and of R's, tickets below these have departed.
   std::array<Atomic<Ticket>, 2> departed_below_;
 
-  // Written by receivers.
-  alignas(kCacheLine) End receivers_;
+  // A line that receivers write.
+  End receivers_;
   End expanders_;
 
-  // Written once per segment.
-  alignas(kCacheLine) const SegmentLayout layout_;
-  InnerAtomic<Ticket> frontier_;  // the tail's end
+  // A line that is written once per segment.
   Segment* tail_ = nullptr;
   std::array<Segment*, kSides> hints_ = {};  // live segments near each cursor
   Segment* oldest_unpassed_ = nullptr;       // the first that S and R have not both left
-  Segment* first_candidate_ = nullptr;       // a queue of segments that may soon be removable
-  Segment* last_candidate_ = nullptr;
-  const void* last_thread_ = nullptr;
+  Segment* last_candidate_ = nullptr;        // in a ring of segments that may soon be removable
+  std::uint32_t last_thread_ = 0;
   std::uint32_t orphan_owners_ = 0;
   InnerSpinLock lock_;
   const bool expands_;

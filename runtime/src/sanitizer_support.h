@@ -20,6 +20,8 @@ extern "C" {
 [[gnu::weak]] void AnnotateIgnoreWritesEnd(const char* file, int line);
 [[gnu::weak]] void AnnotateIgnoreSyncBegin(const char* file, int line);
 [[gnu::weak]] void AnnotateIgnoreSyncEnd(const char* file, int line);
+[[gnu::weak]] void AnnotateBenignRaceSized(const char* file, int line, const volatile void* address,
+                                           std::size_t size, const char* description);
 [[gnu::weak]] void __sanitizer_start_switch_fiber(void** fake_stack, const void* bottom,
                                                   std::size_t size);
 [[gnu::weak]] void __sanitizer_finish_switch_fiber(void* fake_stack, const void** old_bottom,
@@ -36,6 +38,11 @@ inline constexpr unsigned kTsanSwitchWithoutSync = 1;
 inline bool sanitizer_present() noexcept { return tsan_present() || asan_present(); }
 inline bool lsan_present() noexcept { return &__lsan_register_root_region != nullptr; }
 
+// ThreadSanitizer takes the start of a thread for a write to all its thread_locals, so whatever
+// runs on the thread must be ordered after that, and after nothing else. Each exit from scheduler
+// code acquires this address, which a new worker thread releases.
+const void* thread_birth() noexcept;
+
 // These nest, per fiber. Ignoring writes ignores reads too.
 [[gnu::always_inline]] inline void enter_scheduler_code() noexcept {
   if (!tsan_present()) return;
@@ -46,6 +53,7 @@ inline bool lsan_present() noexcept { return &__lsan_register_root_region != nul
   if (!tsan_present()) return;
   AnnotateIgnoreSyncEnd("", 0);
   AnnotateIgnoreWritesEnd("", 0);
+  tsan_acquire(thread_birth());
 }
 
 class SchedulerCode {

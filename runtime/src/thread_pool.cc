@@ -88,6 +88,7 @@ void Scheduler::start_thread(Guard guard) noexcept {
   guard.unlock();
 
   const auto entry = [](void* argument) -> void* {
+    tsan_release(thread_birth());
     const SchedulerCode unobserved;
     PoolThread& me = *static_cast<PoolThread*>(argument);
     me.thread = pthread_self();

@@ -22,6 +22,8 @@ GORO_OPAQUE ThreadState& this_thread() noexcept {
   return *state;
 }
 
+const void* thread_birth() noexcept { return &this_thread(); }
+
 void clean_up_at_thread_exit() noexcept {
   // A key's destructor runs after those of thread_local objects, which may still use channels, and
   // runs again if it is set again.
@@ -50,6 +52,7 @@ GORO_OPAQUE Waiter& current_waiter() noexcept {
 GORO_OPAQUE bool in_simulation() noexcept { return thread_state.role.virtual_time != nullptr; }
 
 GORO_OPAQUE std::uint32_t random_below(std::uint32_t bound) noexcept {
+  const SchedulerCode unobserved;
   // SplitMix64. Scaling all 64 bits leaves a bias below 2^-32.
   std::uint64_t& state = thread_state.role.random_state;
   if (state == 0) [[unlikely]] {

@@ -6,8 +6,11 @@
 #pragma once
 
 #include <cstdint>
+#include <utility>
 
 #include <goro/clock.h>
+
+#include "sanitizer_support.h"
 
 #if defined(__clang__)
 #define GORO_OPAQUE [[gnu::noinline]]
@@ -49,14 +52,17 @@ void clean_up_at_thread_exit() noexcept;
 // Gives the calling thread another role for a scope, in which it must not change threads.
 class ScopedRole {
  public:
-  explicit ScopedRole(const ThreadRole& role) noexcept : saved_(this_thread().role) {
-    this_thread().role = role;
-  }
+  explicit ScopedRole(const ThreadRole& role) noexcept : saved_(exchange(role)) {}
   ScopedRole(const ScopedRole&) = delete;
   ScopedRole& operator=(const ScopedRole&) = delete;
-  ~ScopedRole() { this_thread().role = saved_; }
+  ~ScopedRole() { exchange(saved_); }
 
  private:
+  static ThreadRole exchange(const ThreadRole& role) noexcept {
+    const SchedulerCode unobserved;
+    return std::exchange(this_thread().role, role);
+  }
+
   ThreadRole saved_;
 };
 

@@ -2,6 +2,8 @@
 
 #include <cxxabi.h>
 
+#include <cerrno>
+
 #include <goro/detail/services.h>
 
 #include "process.h"
@@ -32,7 +34,11 @@ GORO_OPAQUE void Worker::attach() noexcept {
   role_ = &thread_state.role;
   // Declared const, so compilers merge calls to it, even across a change of thread.
   exceptions_ = reinterpret_cast<ExceptionState*>(abi::__cxa_get_globals());
-  if (tsan_present()) tsan_scheduler_ = __tsan_get_current_fiber();
+  if (tsan_present()) {
+    tsan_scheduler_ = __tsan_get_current_fiber();
+    // A program cannot help sharing errno among the fibers of a thread, and they take turns.
+    AnnotateBenignRaceSized("", 0, &errno, sizeof(errno), "errno");
+  }
   scheduler_stack_ = nullptr;
   checks_every_fiber_ = sanitizer_present() || trace::enabled();
 }
@@ -283,13 +289,16 @@ void Worker::recycle(Stack& stack) noexcept {
   }
 }
 
-GORO_OPAQUE void note_use(const void*& last_thread, unsigned cache_lines) noexcept {
-  const void* previous = std::exchange(last_thread, &thread_state);
+GORO_OPAQUE void note_use(std::uint32_t& last_thread, unsigned cache_lines) noexcept {
+  // Threads' storage lies pages apart, and mistaking one thread for another costs only speed.
+  const auto here =
+      static_cast<std::uint32_t>(reinterpret_cast<std::uintptr_t>(&thread_state) >> 8);
+  const std::uint32_t previous = std::exchange(last_thread, here);
   const SchedulerCode unobserved;
   Worker* worker = thread_state.role.worker;
   if (worker == nullptr) return;
   worker->note_used_lines(cache_lines);
-  if (previous != nullptr && previous != &thread_state) worker->note_moved_lines(cache_lines);
+  if (previous != 0 && previous != here) worker->note_moved_lines(cache_lines);
 }
 
 }  // namespace goro::detail

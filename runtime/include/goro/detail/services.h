@@ -37,9 +37,9 @@ inline void schedule_point() noexcept {
 }
 
 // Tells the scheduler when an object moves between threads, so that it can keep fibers that share
-// data on one worker. `last_thread` is the object's record of its last user, guarded by the caller;
+// data on one worker. `last_thread` is the object's record of its last user, zero at first;
 // `cache_lines` estimates how many lines followed the object here.
-void note_use(const void*& last_thread, unsigned cache_lines) noexcept;
+void note_use(std::uint32_t& last_thread, unsigned cache_lines) noexcept;
 
 // Process-wide counts for stats().
 enum class Counter : std::uint8_t { kSegments, kPoisonedCells };
