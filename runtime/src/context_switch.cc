@@ -18,14 +18,6 @@ namespace goro::detail {
       this);
 }
 
-Transfer serve_backtraces(Transfer request) noexcept {
-  while (is_backtrace_request(request)) {
-    reinterpret_cast<Backtrace*>(static_cast<std::byte*>(request.data) - kBacktraceTag)->capture();
-    request = jump(request.fctx, nullptr);
-  }
-  return request;
-}
-
 void* request_backtrace(void* context, Backtrace& backtrace) noexcept {
   std::byte* tagged = reinterpret_cast<std::byte*>(&backtrace) + kBacktraceTag;
   return jump(context, tagged).fctx;

@@ -45,15 +45,18 @@ struct Backtrace {
 };
 inline constexpr std::uintptr_t kBacktraceTag = 1;
 
-// Answers such requests until a real resumption arrives, and returns that.
-Transfer serve_backtraces(Transfer request) noexcept;
+// Answers such requests until a real resumption arrives, and returns that. As a call it would be
+// entered in one fiber and left in another, which unbalances ThreadSanitizer's shadow stacks.
+[[gnu::always_inline]] inline Transfer serve_backtraces(Transfer transfer) noexcept {
+  while ((reinterpret_cast<std::uintptr_t>(transfer.data) & kBacktraceTag) != 0) [[unlikely]] {
+    reinterpret_cast<Backtrace*>(static_cast<std::byte*>(transfer.data) - kBacktraceTag)->capture();
+    transfer = jump(transfer.fctx, nullptr);
+  }
+  return transfer;
+}
 
 // Has the fiber suspended in `context` record its stack. Returns its new context.
 void* request_backtrace(void* context, Backtrace& backtrace) noexcept;
-
-inline bool is_backtrace_request(Transfer transfer) noexcept {
-  return (reinterpret_cast<std::uintptr_t>(transfer.data) & kBacktraceTag) != 0;
-}
 
 // Makes unwinders and debuggers stop at the calling function.
 [[gnu::always_inline]] inline void mark_outermost_frame() noexcept {

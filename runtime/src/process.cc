@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 #include <link.h>
 #include <pthread.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -86,7 +87,7 @@ void fail_after_fork() noexcept {
   write_to_stderr(
       "goro: fatal: goro was used in a child of fork(), which has none of its threads. "
       "Call exec or _exit after fork, or fork while no runtime exists.\n");
-  _exit(2);
+  exit_after_report();
 }
 
 void write_to_stderr(std::string_view text) noexcept {
@@ -97,10 +98,15 @@ void write_to_stderr(std::string_view text) noexcept {
   }
 }
 
+void exit_after_report() noexcept {
+  // Not _exit(), where ThreadSanitizer would object to leaving from scheduler code.
+  for (;;) syscall(SYS_exit_group, 2);
+}
+
 void report_and_exit(std::string_view report) noexcept {
   begin_report();
   write_to_stderr(report);
-  _exit(2);
+  exit_after_report();
 }
 
 void fatal(std::string_view message) noexcept {
@@ -115,6 +121,8 @@ void panic(const char* message) { throw Panic(message); }
 
 void flush_and_exit(int status) noexcept {
   flush_output();
+  // Only this way out lets ThreadSanitizer turn its reports into a failing status.
+  if (tsan_present()) _exit(status);
   std::quick_exit(status);
 }
 

@@ -26,6 +26,9 @@ inline void refuse_if_forked() noexcept {
 // Unbuffered, and safe in a signal handler.
 void write_to_stderr(std::string_view text) noexcept;
 
+// Exits with status 2, at once.
+[[noreturn]] void exit_after_report() noexcept;
+
 // Flushes output, prints `report` and exits with status 2.
 [[noreturn]] void report_and_exit(std::string_view report) noexcept;
 

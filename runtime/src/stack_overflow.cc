@@ -2,7 +2,6 @@
 
 #include <signal.h>  // NOLINT(modernize-deprecated-headers): for the POSIX calls
 #include <sys/mman.h>
-#include <unistd.h>
 
 #include <array>
 
@@ -76,7 +75,7 @@ void report_overflow(const FiberState& fiber) noexcept {
                  fiber.id, named ? " \"" : "", named ? fiber.name->c_str() : "", named ? "\"" : "",
                  fiber.spawn_site.file_name(), fiber.spawn_site.line(), fiber.stack_size() / 1024);
   write_to_stderr(report.data());
-  _exit(2);
+  exit_after_report();
 }
 
 SignalStack::SignalStack() noexcept {

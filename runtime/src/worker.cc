@@ -249,10 +249,7 @@ template <Checks kChecks>
     if (starts_fiber) enter_scheduler_code();
   }
 
-  Transfer transfer = jump(context, this);
-  if (is_backtrace_request(transfer)) [[unlikely]] {
-    transfer = serve_backtraces(transfer);
-  }
+  const Transfer transfer = serve_backtraces(jump(context, this));
   Worker& worker = *static_cast<Worker*>(transfer.data);
   worker.arrive<kChecks>(transfer, fake_stack);
   if (has_exceptions) *worker.exceptions_ = exceptions;

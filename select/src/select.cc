@@ -53,16 +53,16 @@ class Select {
     return completed(record, outcome == Outcome::kClosed);
   }
 
-  // Tries the cases that may be ready, in a uniformly random order. The `candidate` fields hold the
+  // Tries the cases that may be ready, in a uniformly random order. The `order` fields hold the
   // positions of those not yet tried.
   CaseRecord* poll() {
     std::uint32_t count = 0;
     for (std::uint32_t position = 0; position < cases_.size(); ++position) {
-      if (may_be_ready(cases_[position])) cases_[count++].candidate = position;
+      if (may_be_ready(cases_[position])) cases_[count++].order = position;
     }
     for (; count > 0; --count) {
-      std::uint32_t& drawn = cases_[count > 1 ? random_below(count) : 0].candidate;
-      CaseRecord& record = cases_[std::exchange(drawn, cases_[count - 1].candidate)];
+      std::uint32_t& drawn = cases_[count > 1 ? random_below(count) : 0].order;
+      CaseRecord& record = cases_[std::exchange(drawn, cases_[count - 1].order)];
       if (record.kind == CaseKind::kTimeout) return &record;
       Channel& channel = *record.operation.channel;
       const Outcome outcome = sends(record) ? channel.try_send(record.operation)
@@ -124,6 +124,7 @@ class Select {
     const Clock::time_point deadline =
         timeout_ != nullptr ? deadline_after(timeout_->timeout) : kNoDeadline;
     Waiter& waiter = current_waiter();
+    shuffle_channel_cases();
     for (Backoff backoff;; backoff.pause()) {
       waiter.begin_registration({cases_.empty() ? "select (no cases)" : "select", nullptr, site_});
       Outcome outcome = Outcome::kParked;
@@ -137,14 +138,25 @@ class Select {
     }
   }
 
+  // Of two cases on one channel, the one that parks first is met first.
+  void shuffle_channel_cases() noexcept {
+    for (std::uint32_t position = 0; position < cases_.size(); ++position) {
+      if (cases_[position].operation.channel == nullptr) continue;
+      const std::uint32_t drawn = channel_cases_ > 0 ? random_below(channel_cases_ + 1) : 0;
+      cases_[channel_cases_++].order = cases_[drawn].order;
+      cases_[drawn].order = position;
+    }
+  }
+
   // Returns the case that completed instead of parking, if one did.
   CaseRecord* register_cases(Waiter& waiter, Outcome& outcome) noexcept {
     if (has_standby_) [[unlikely]] {
       if (CaseRecord* ready = stand_by(waiter, outcome)) return ready;
     }
-    for (CaseRecord& record : cases_) {
+    for (const CaseRecord& step : cases_.first(channel_cases_)) {
+      CaseRecord& record = cases_[step.order];
       Operation& operation = record.operation;
-      if (operation.channel == nullptr || record.stands_by) continue;
+      if (record.stands_by) continue;
       operation.waiter = &waiter;
       outcome = sends(record) ? operation.channel->register_send(operation)
                               : operation.channel->register_receive(operation);
@@ -158,7 +170,8 @@ class Select {
 
   // Comes before the receives are parked, or these tries would meet them.
   CaseRecord* stand_by(Waiter& waiter, Outcome& outcome) noexcept {
-    for (CaseRecord& record : cases_) {
+    for (const CaseRecord& step : cases_.first(channel_cases_)) {
+      CaseRecord& record = cases_[step.order];
       if (!record.stands_by) continue;
       Channel& channel = *record.operation.channel;
       record.operation.waiter = &waiter;
@@ -222,6 +235,7 @@ class Select {
   const std::source_location site_;
   CaseRecord* default_ = nullptr;
   CaseRecord* timeout_ = nullptr;  // the shortest
+  std::uint32_t channel_cases_ = 0;
   bool has_feeders_ = false;
   bool has_standby_ = false;
 };

@@ -50,7 +50,7 @@ TEST(SimulateTest, TimeIsVirtualAndExact) {
 
 TEST(SimulateTest, TimePassesForAFiberThatOnlyYields) {
   simulate(1, [] {
-    bool awake = false;
+    std::atomic<bool> awake = false;
     go([&] { sleep_for(1min), awake = true; });
     while (!awake) yield();
     EXPECT_EQ(stats().threads, 1U);

@@ -56,14 +56,17 @@ struct DropAbsent<Partial, Next, Rest...>
 template <class F, class... Args>
 concept Spawnable = DropAbsent<Call<F>, Args...>::is_valid();
 
+template <std::size_t kIndex, class References>
+decltype(auto) forward_element(References& references) noexcept {
+  return std::forward<std::tuple_element_t<kIndex, References>>(std::get<kIndex>(references));
+}
+
 template <class Closure, class Source, std::size_t kFirst, std::size_t... kRest>
 Task make_task(Source& source, std::index_sequence<kFirst, kRest...> /*indices*/) {
   return {sizeof(Closure), alignof(Closure), &source,
           [](void* closure, void* erased) {
             Source& from = *static_cast<Source*>(erased);
-            // NOLINTNEXTLINE(bugprone-use-after-move): each element is taken once.
-            ::new (closure)
-                Closure(std::get<0>(std::move(from)), std::get<kRest>(std::move(from))...);
+            ::new (closure) Closure(forward_element<kFirst>(from), forward_element<kRest>(from)...);
           },
           [](void* erased) {
             struct Owner {

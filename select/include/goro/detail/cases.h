@@ -25,7 +25,7 @@ struct CaseRecord {
   CaseKind kind = CaseKind::kChannel;
   // The protocol's own:
   bool stands_by = false;
-  std::uint32_t candidate = 0;
+  std::uint32_t order = 0;  // one element of a list of positions
 };
 
 // Completes one case and returns its position. Throws Interrupted, or Panic if that case sends on a
