@@ -58,7 +58,7 @@ void broadcast(Room room) {
 
 void write_messages(ClientPtr client, Duration idle) {
   auto closer = goro::defer([&] { client->conn.close(); });
-  for (std::string message : client->outbox) {
+  for (const std::string& message : client->outbox) {
     client->conn.set_write_deadline(goro::Clock::now() + idle);
     if (!client->conn.write(message + "\n").ok()) return;
   }

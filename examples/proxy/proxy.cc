@@ -43,7 +43,7 @@ int run(const std::string& target, const std::string& address, int rate, Duratio
   auto [ctx, stop] = goro::notify_context(goro::background(), SIGINT, SIGTERM);
   auto listener = server::listen(address);
   if (!listener) return 1;
-  goro::go([=, ctx = ctx, stop = stop] {
+  goro::go([=] {
     ctx.done().recv();
     stop();  // A second Ctrl-C ends the process at once.
     listener.close();

@@ -169,7 +169,7 @@ absl::StatusOr<std::uint64_t> copy(Conn to, Conn from, std::source_location site
     const auto count = from.read({buffer.get(), kCopyBufferSize}, site);
     if (!count.ok()) return count.status();
     if (*count == 0) return total;
-    const absl::Status status = to.write({buffer.get(), *count}, site);
+    absl::Status status = to.write({buffer.get(), *count}, site);
     if (!status.ok()) return status;
     total += *count;
   }
