@@ -2,6 +2,7 @@
 
 #include <cxxabi.h>
 
+#include <algorithm>
 #include <array>
 #include <cstdlib>
 #include <unordered_map>
@@ -44,8 +45,19 @@ std::string demangled(const char* name) {
   return result != nullptr ? result.get() : name;
 }
 
+bool is_plumbing(const std::string& function) {
+  constexpr std::array kPrefixes = {"goro::detail::", "goro::run_main<", "goro_enter_by_jump",
+                                    "std::__invoke",  "std::__apply",    "std::apply<"};
+  return std::any_of(kPrefixes.begin(), kPrefixes.end(),
+                     [&](const char* prefix) { return absl::StartsWith(function, prefix); });
+}
+
 class Describer {
  public:
+  explicit Describer(const std::vector<FiberRef>& fibers) {
+    for (const FiberRef& fiber : fibers) ids_[fiber.get()] = fiber->id;
+  }
+
   void add(FiberState& fiber) {
     Backtrace backtrace;
     std::string status = "running";
@@ -72,10 +84,14 @@ class Describer {
   std::string take_text() { return std::move(text_); }
 
  private:
-  static std::string wait_of(const FiberState& fiber) {
+  [[nodiscard]] std::string wait_of(const FiberState& fiber) const {
     const WaitReason reason = fiber.reason();
     std::string text = absl::StrCat("waiting in ", reason.what);
-    if (reason.object != nullptr) absl::StrAppendFormat(&text, " on %p", reason.object);
+    if (const auto joined = ids_.find(reason.object); joined != ids_.end()) {
+      absl::StrAppend(&text, " on fiber ", joined->second);
+    } else if (reason.object != nullptr) {
+      absl::StrAppendFormat(&text, " on %p", reason.object);
+    }
     return absl::StrCat(text, " at ", place(reason.site));
   }
 
@@ -88,8 +104,7 @@ class Describer {
         absl::StrAppendFormat(&text_, "    %p (the fiber's function)\n", address);
         return;
       }
-      if (absl::StartsWith(name, "goro::detail::") || name == "goro_enter_by_jump") continue;
-      absl::StrAppendFormat(&text_, "    %p %s\n", address, name);
+      if (!is_plumbing(name)) absl::StrAppendFormat(&text_, "    %p %s\n", address, name);
     }
   }
 
@@ -105,6 +120,7 @@ class Describer {
   }
 
   std::string text_;
+  std::unordered_map<const void*, std::uint64_t> ids_;
   std::unordered_map<void*, std::string> symbols_;
 };
 
@@ -129,7 +145,7 @@ std::string message_of(const std::exception_ptr& exception) {
 std::string describe(const std::vector<FiberRef>& fibers) {
   // The unwinder's first call needs more stack than a fiber may have left.
   Backtrace().capture();
-  Describer describer;
+  Describer describer(fibers);
   for (const FiberRef& fiber : fibers) describer.add(*fiber);
   return describer.take_text();
 }

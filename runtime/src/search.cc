@@ -29,7 +29,7 @@ constexpr auto kLongestNap = 800us;
 constexpr auto kLongStep = 1us;
 
 // A worker "shares much" if it pulls a line from another core this often.
-constexpr auto kMuchSharingInterval = 500ns;
+constexpr auto kMuchSharingInterval = 2us;
 constexpr auto kWeighingPeriod = 100us;
 constexpr auto kShortestSample = 1ms;
 constexpr auto kLongestSample = 20ms;
