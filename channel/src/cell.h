@@ -84,8 +84,9 @@ struct Cell {
   // Tries to win the operation that `parked` points to. On success the cell stays in `resuming`,
   // and the caller must settle it and unpark the waiter. Otherwise look at the cell again: it
   // has changed, or holds a select that is still registering. `backoff`, if given, waits for that.
-  [[nodiscard]] Operation* try_resume(CellState parked, CellState resuming, const Waiter* claimant,
-                                      Backoff* backoff) noexcept {
+  [[nodiscard, gnu::always_inline]] Operation* try_resume(CellState parked, CellState resuming,
+                                                          const Waiter* claimant,
+                                                          Backoff* backoff) noexcept {
     if (!state.compare_exchange(parked, resuming)) return nullptr;
     Operation& operation = operation_in(parked);
     const Claim claim = operation.waiter->try_claim(&operation, claimant);

@@ -73,7 +73,7 @@ class alignas(kCacheLine) Channel {
 
   // Parks an operation that Mode::kBlock left in a cell. Returns false if the channel was closed.
   // Throws Interrupted.
-  [[nodiscard]] static bool park(Operation& operation) {
+  [[nodiscard, gnu::always_inline]] static bool park(Operation& operation) {
     const Wake wake = operation.waiter->park();
     if (wake == Wake::kUnparked && !operation.woken_by_close) [[likely]] {
       return true;
@@ -146,6 +146,7 @@ class alignas(kCacheLine) Channel {
                        std::source_location site) noexcept;
   void finish_receive(Cell& cell, const Waiter* claimant) noexcept;
   void expand_buffer(const Waiter* claimant) noexcept;
+  void expand_buffer_from(Ticket b, const Waiter* claimant) noexcept;
   bool update_cell_expand(Cell& cell, Ticket b, const Waiter* claimant) noexcept;
 
   // Moves the cell from `seen` to the operation's Coroutine state.
@@ -209,6 +210,19 @@ class FeederWatch {
  private:
   ChannelRef channel_;
 };
+
+template <auto kFunction, class... Args>
+[[gnu::noinline, gnu::cold]] auto call_out_of_line(Args... args) {
+  return kFunction(args...);
+}
+
+// Calls an inlined function. Asking for ThreadSanitizer once, here, lets the compiler drop the
+// question from every atomic operation inside.
+template <auto kFunction, class... Args>
+[[gnu::always_inline]] inline auto call_hot(Args... args) {
+  if (tsan_present()) return call_out_of_line<kFunction>(args...);
+  return kFunction(args...);
+}
 
 // Finishes a Mode::kTry operation.
 inline TryResult to_try_result(const Channel& channel, Outcome outcome) noexcept {

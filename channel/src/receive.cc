@@ -35,10 +35,14 @@ inline bool Channel::update_cell_expand(Cell& cell, Ticket b, const Waiter* clai
   }
 }
 
-// The paper's expandBuffer.
-inline void Channel::expand_buffer(const Waiter* claimant) noexcept {
-  for (;;) {
-    const Ticket b = cells_.counter(kExpanders).fetch_add(1);
+// The paper's expandBuffer. Most often no sender has come as far as B, and nothing is left to do.
+[[gnu::always_inline]] inline void Channel::expand_buffer(const Waiter* claimant) noexcept {
+  const Ticket b = cells_.counter(kExpanders).fetch_add(1);
+  if (cells_.has_cell(b)) expand_buffer_from(b, claimant);
+}
+
+[[gnu::noinline]] void Channel::expand_buffer_from(Ticket b, const Waiter* claimant) noexcept {
+  for (; cells_.has_cell(b); b = cells_.counter(kExpanders).fetch_add(1)) {
     const Slot slot = cells_.find_and_move_forward(kExpanders, b);
     if (slot.cell == nullptr) {
       if (slot.is_in_gap()) continue;
@@ -159,35 +163,40 @@ template <Mode kMode>
   }
 }
 
-Outcome Channel::try_receive(Operation& operation) noexcept {
-  return receive<Mode::kTry>(operation);
-}
-
-Outcome Channel::register_receive(Operation& operation) noexcept {
-  return receive<Mode::kSelect>(operation);
-}
-
 namespace {
 
-[[gnu::always_inline]] inline void receive_and_wait(Channel& channel, void* optional,
+template <Mode kMode>
+[[gnu::always_inline]] inline Outcome receive_on(Channel* channel, Operation* operation) noexcept {
+  return channel->receive<kMode>(*operation);
+}
+
+[[gnu::always_inline]] inline void receive_and_wait(Channel* channel, void* optional,
                                                     std::source_location site) {
-  Operation operation{.channel = &channel, .value = optional};
-  const Outcome outcome = channel.receive<Mode::kBlock>(operation, site);
+  Operation operation{.channel = channel, .value = optional};
+  const Outcome outcome = channel->receive<Mode::kBlock>(operation, site);
   if (outcome == Outcome::kParked) {
     static_cast<void>(Channel::park(operation));  // an empty optional says "closed"
   } else if (outcome == Outcome::kClosed) {
-    channel.await_close();
+    channel->await_close();
   }
 }
 
-[[gnu::noinline]] void receive_from_feeder(Channel& channel, void* optional,
+[[gnu::noinline]] void receive_from_feeder(Channel* channel, void* optional,
                                            std::source_location site) {
-  channel.feeder()->poll();
-  const FeederWatch watch(channel);
-  receive_and_wait(channel, optional, site);
+  channel->feeder()->poll();
+  const FeederWatch watch(*channel);
+  call_out_of_line<receive_and_wait>(channel, optional, site);
 }
 
 }  // namespace
+
+Outcome Channel::try_receive(Operation& operation) noexcept {
+  return call_hot<receive_on<Mode::kTry>>(this, &operation);
+}
+
+Outcome Channel::register_receive(Operation& operation) noexcept {
+  return call_hot<receive_on<Mode::kSelect>>(this, &operation);
+}
 
 void channel_receive(Channel* channel, void* optional, std::source_location site) {
   schedule_point();
@@ -195,9 +204,9 @@ void channel_receive(Channel* channel, void* optional, std::source_location site
     return park_alone({"chan receive (nil chan)", nullptr, site}, kNoDeadline);
   }
   if (channel->feeder() != nullptr) [[unlikely]] {
-    return receive_from_feeder(*channel, optional, site);
+    return receive_from_feeder(channel, optional, site);
   }
-  receive_and_wait(*channel, optional, site);
+  call_hot<receive_and_wait>(channel, optional, site);
 }
 
 TryResult channel_try_receive(Channel* channel, void* optional) noexcept {

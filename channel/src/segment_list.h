@@ -67,10 +67,12 @@ class SegmentList {
   // reading the receivers'.
   [[nodiscard]] Atomic<Ticket>& known_buffer_end() noexcept { return known_buffer_end_; }
 
+  // An expander asks this first. If not, a sender allocates that cell later, and reads B
+  // afterwards.
+  [[nodiscard]] bool has_cell(Ticket b) const noexcept { return b < frontier_.load(); }
+
   // The paper's findAndMoveForward. The caller holds `ticket`, and must depart from the cell.
   [[nodiscard]] Slot find_and_move_forward(Side side, Ticket ticket) noexcept {
-    // A sender allocates that cell later, and reads B afterwards.
-    if (side == kExpanders && ticket >= frontier_.load()) return {};
     const Cursor& cursor = end_of(side).cursor;
     const Ticket end = cursor.end.load(kAcquire);
     Segment* segment = cursor.segment.load(kAcquire);

@@ -5,7 +5,7 @@
 
 namespace goro::detail {
 
-inline bool Channel::fits_in_buffer(Ticket s) noexcept {
+[[gnu::always_inline]] inline bool Channel::fits_in_buffer(Ticket s) noexcept {
   if (capacity_ == 0) return s < buffer_end();
   // Acquire and release pass on the edge from the receive that made the room.
   if (s < cells_.known_buffer_end().load(kAcquire)) return true;
@@ -94,17 +94,15 @@ template <Mode kMode>
   }
 }
 
-Outcome Channel::try_send(Operation& operation) noexcept { return send<Mode::kTry>(operation); }
+namespace {
 
-Outcome Channel::register_send(Operation& operation) noexcept {
-  return send<Mode::kSelect>(operation);
+template <Mode kMode>
+[[gnu::always_inline]] inline Outcome send_on(Channel* channel, Operation* operation) noexcept {
+  return channel->send<kMode>(*operation);
 }
 
-void channel_send(Channel* channel, void* value, std::source_location site) {
-  schedule_point();
-  if (channel == nullptr) [[unlikely]] {
-    return park_alone({"chan send (nil chan)", nullptr, site}, kNoDeadline);
-  }
+[[gnu::always_inline]] inline void send_and_wait(Channel* channel, void* value,
+                                                 std::source_location site) {
   Operation operation{.channel = channel, .value = value, .direction = Direction::kSend};
   const Outcome outcome = channel->send<Mode::kBlock>(operation, site);
   if (outcome == Outcome::kDone) return;
@@ -114,6 +112,24 @@ void channel_send(Channel* channel, void* value, std::source_location site) {
     return;
   }
   panic("send on closed channel");
+}
+
+}  // namespace
+
+Outcome Channel::try_send(Operation& operation) noexcept {
+  return call_hot<send_on<Mode::kTry>>(this, &operation);
+}
+
+Outcome Channel::register_send(Operation& operation) noexcept {
+  return call_hot<send_on<Mode::kSelect>>(this, &operation);
+}
+
+void channel_send(Channel* channel, void* value, std::source_location site) {
+  schedule_point();
+  if (channel == nullptr) [[unlikely]] {
+    return park_alone({"chan send (nil chan)", nullptr, site}, kNoDeadline);
+  }
+  call_hot<send_and_wait>(channel, value, site);
 }
 
 TryResult channel_try_send(Channel* channel, void* value) noexcept {
