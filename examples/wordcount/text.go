@@ -5,8 +5,10 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"os"
 	"strings"
 	"unicode/utf16"
+	"unicode/utf8"
 
 	"examples/files"
 )
@@ -53,6 +55,9 @@ func readText(path string) (string, error) {
 	}
 	if isUTF16(data) {
 		return decodeUTF16(path, data)
+	}
+	if !utf8.Valid(data) {
+		fmt.Fprintf(os.Stderr, "wordcount: %s: not UTF-8, so its words are taken byte for byte\n", path)
 	}
 	return strings.TrimPrefix(string(data), "\ufeff"), nil
 }

@@ -4,7 +4,9 @@
 
 #include <iconv.h>
 
-#include <cerrno>
+#include <cstdint>
+#include <cstdio>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -21,17 +23,18 @@ inline bool is_utf16(absl::string_view bytes) {
   return absl::StartsWith(bytes, "\xff\xfe") || absl::StartsWith(bytes, "\xfe\xff");
 }
 
-inline absl::StatusOr<std::string> decode_utf16(const std::string& path, std::string bytes) {
-  iconv_t decoder = iconv_open("UTF-8", "UTF-16");
-  if (reinterpret_cast<std::intptr_t>(decoder) == -1) return absl::ErrnoToStatus(errno, path);
+// Empty if `bytes` is not valid in the encoding `from`.
+inline std::optional<std::string> recode(std::string bytes, const char* from, const char* to) {
+  iconv_t converter = iconv_open(to, from);
+  if (reinterpret_cast<std::intptr_t>(converter) == -1) return std::nullopt;
   std::string text(bytes.size() * 2, '\0');
   char* in = bytes.data();
   char* out = text.data();
   std::size_t unread = bytes.size();
   std::size_t room = text.size();
-  iconv(decoder, &in, &unread, &out, &room);
-  iconv_close(decoder);
-  if (unread != 0) return absl::DataLossError(path + ": invalid UTF-16");
+  iconv(converter, &in, &unread, &out, &room);
+  iconv_close(converter);
+  if (unread != 0) return std::nullopt;
   text.resize(text.size() - room);
   return text;
 }
@@ -47,7 +50,14 @@ inline absl::StatusOr<std::string> read_text(const std::string& path) {
     return absl::OkStatus();
   });
   if (!status.ok()) return status;
-  if (is_utf16(bytes)) return decode_utf16(path, std::move(bytes));
+  if (is_utf16(bytes)) {
+    if (auto text = recode(std::move(bytes), "UTF-16", "UTF-8")) return *std::move(text);
+    return absl::DataLossError(path + ": invalid UTF-16");
+  }
+  if (!recode(bytes, "UTF-8", "UTF-16LE")) {
+    std::fprintf(stderr, "wordcount: %s: not UTF-8, so its words are taken byte for byte\n",
+                 path.c_str());
+  }
   return std::string(absl::StripPrefix(bytes, "\ufeff"));
 }
 

@@ -41,6 +41,10 @@ class WordcountTest(TwinTest):
             self.write("other", content)
             self.assertEqual(self.output(".", complaint="other: skipped"), COUNTS)
 
+    def test_legacy_code_page_is_named_and_counted(self) -> None:
+        self.write("text", "thé or thé".encode("cp1252"))
+        self.assertIn("words: 3\ndistinct: 2\n", self.output("text", complaint="text: not UTF-8"))
+
     def test_broken_utf16(self) -> None:
         for content in (b"\xff\xfea\0b", b"\xff\xfe\x00\xd8a\0"):
             self.write("text", content)
