@@ -2,8 +2,8 @@
 //
 // Moving a cache line between cores can cost more than several messages, so a second worker may
 // halve a program's speed, or double it. That depends on the program and the machine, so it is
-// measured: while much is shared, the governor now and then tries the other way for one sample, and
-// keeps whichever got more done. Each time the same way wins, the next trial comes later.
+// measured: while much is shared, the governor now and then tries the other way for a few samples,
+// and keeps whichever got more done. Each time the same way wins, the next trial comes later.
 #pragma once
 
 #include <algorithm>
@@ -19,41 +19,64 @@ class SharingGovernor {
   void sample(double rate, bool shared_much) noexcept {
     if (is_settling_) {
       is_settling_ = false;  // fibers were still moving
-    } else if (is_trial_) {
-      conclude_trial(rate, shared_much);
-    } else if (samples_left_ > 0) {
-      --samples_left_;
+      return;
+    }
+    // A mean at first, and then a moving one: programs go through phases.
+    samples_ = std::min(samples_ + 1, kLongestTrial);
+    mean_rate_ += (rate - mean_rate_) / samples_;
+    shared_much_ = shared_much || (is_trial_ && shared_much_);
+    if (is_trial_) {
+      if (is_decided()) conclude_trial();
+    } else if (samples_to_hold_ > 0) {
+      --samples_to_hold_;
     } else if (gathers_ || shared_much) {
-      rate_before_trial_ = rate;
+      rate_before_trial_ = mean_rate_;
       is_trial_ = true;
-      gathers_ = !gathers_;
-      is_settling_ = gathers_;
+      change_way();
     }
   }
 
  private:
-  static constexpr int kShortestHold = 4;
-  static constexpr int kLongestHold = 64;
-  // Spreading uses more processor time, so it has to be clearly faster.
+  static constexpr int kLongestTrial = 6;
+  static constexpr int kShortestHold = 6;
+  static constexpr int kLongestHold = 96;
+  // A trial ends early if it is this much faster or slower.
+  static constexpr double kClearDifference = 1.6;
+  // Spreading uses more processor time, so it has to be faster by this much.
   static constexpr double kMargin = 1.15;
 
-  void conclude_trial(double rate, bool shared_much) noexcept {
-    const double spread = gathers_ ? rate_before_trial_ : rate;
-    const double gathered = gathers_ ? rate : rate_before_trial_;
-    const bool gathering_won = (gathers_ || shared_much) && spread < kMargin * gathered;
+  [[nodiscard]] bool is_decided() const noexcept {
+    return samples_ == kLongestTrial || (!gathers_ && !shared_much_) ||
+           mean_rate_ > kClearDifference * rate_before_trial_ ||
+           rate_before_trial_ > kClearDifference * mean_rate_;
+  }
+
+  void conclude_trial() noexcept {
+    const double spread = gathers_ ? rate_before_trial_ : mean_rate_;
+    const double gathered = gathers_ ? mean_rate_ : rate_before_trial_;
+    const bool gathering_won = (gathers_ || shared_much_) && spread < kMargin * gathered;
     const bool trial_failed = gathering_won != gathers_;
     hold_ = trial_failed ? std::min(4 * hold_, kLongestHold) : kShortestHold;
-    samples_left_ = hold_;
+    samples_to_hold_ = hold_;
     is_trial_ = false;
-    gathers_ = gathering_won;
+    if (trial_failed) change_way();
+  }
+
+  void change_way() noexcept {
+    gathers_ = !gathers_;
+    is_settling_ = gathers_;
+    samples_ = 0;
   }
 
   bool gathers_ = false;
   bool is_trial_ = false;
   bool is_settling_ = false;
+  bool shared_much_ = false;  // in the last sample, or any of this trial's
+  int samples_ = 0;
+  double mean_rate_ = 0;
   double rate_before_trial_ = 0;
   int hold_ = kShortestHold;
-  int samples_left_ = 0;
+  int samples_to_hold_ = 0;
 };
 
 }  // namespace goro::detail

@@ -6,8 +6,7 @@
 // Invariants:
 //  - Only the worker's thread fills the run-next slot. Any thread may steal.
 //  - A woken fiber goes to the run-next slot if that is free, so fibers that talk to each other
-//  stay
-//    on one core. A turn is a bounded number of switches, so they cannot starve the rest.
+//    stay on one core. A turn is a bounded number of switches, so they cannot starve the rest.
 //  - A fiber's context is published by whatever runs after it, once the switch is complete.
 //  - A fiber never waits for another's context, since that one may be waiting for ours. The
 //    scheduler context does.
@@ -52,7 +51,7 @@ class alignas(kCacheLine) Worker {
     OwnedCounter started;
     OwnedCounter finished;
     OwnedCounter steals;
-    OwnedCounter used_lines;   // cache lines of channel cells: about one per message
+    OwnedCounter used_lines;   // cache lines of cells and of queued fibers: about one per message
     OwnedCounter moved_lines;  // an estimate of the lines that came here from other cores
   };
 

@@ -164,7 +164,7 @@ TEST(SharingGovernorTest, KeepsTheFasterWayAndFollowsAChange) {
   EXPECT_EQ(samples_gathered(governor, 0.5, false), 0);
   EXPECT_GT(samples_gathered(governor, 0.5, true), 950);
   EXPECT_LT(samples_gathered(governor, 1.8, true), 120);
-  EXPECT_GT(samples_gathered(governor, 1.0, true), 880);
+  EXPECT_GT(samples_gathered(governor, 1.0, true), 800);
 }
 
 }  // namespace
