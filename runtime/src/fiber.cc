@@ -107,7 +107,12 @@ void yield() {
   const detail::SchedulerCode unobserved;
   detail::FiberState* fiber = detail::this_thread().role.fiber;
   if (fiber != nullptr && fiber->thread_locks == 0) {
-    fiber->runtime.on_yield();
+    detail::Runtime& runtime = fiber->runtime;
+    {
+      const detail::ObservedCode observed;
+      detail::tsan_release(&runtime);  // as when it parks
+    }
+    runtime.on_yield();
     fiber->worker->yield();
   } else {
     sched_yield();

@@ -72,13 +72,13 @@ void FiberState::run() noexcept {
   tsan_acquire(&id);  // from go()
   try {
     run_and_destroy_(closure());
-  } catch (const Interrupted&) {  // NOLINT(bugprone-empty-catch): it ends a fiber quietly.
+  } catch (const Interrupted&) {  // It ends a fiber quietly.
   } catch (...) {
     runtime.on_uncaught_exception(*this);
   }
   locals.destroy_values();
   tsan_release(&finished_);  // to join()
-  tsan_release(&runtime);    // to the return of run()
+  tsan_release(&runtime);    // to the end of this thread, and of run()
 }
 
 void FiberState::finish() noexcept {
@@ -140,7 +140,7 @@ void FiberState::suspend(Clock::time_point deadline) noexcept {
 }
 
 [[gnu::noinline]] void FiberState::suspend_slowly(Clock::time_point deadline) noexcept {
-  tsan_release(&runtime);  // to the return of run(), should the fiber be abandoned here
+  tsan_release(&runtime);  // as in run(): the fiber may move, or be abandoned
   const SchedulerCode unobserved;
   if (thread_locks != 0) {
     if (trace::enabled()) trace::on_park(*this);

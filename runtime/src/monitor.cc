@@ -36,7 +36,6 @@ Scheduler::Watch Scheduler::watch(const std::function<bool()>& done, const Watch
   while (!done()) {
     const Clock::time_point now = real_now();
     if (now >= options.deadline) return Watch::kTimedOut;
-    join_exited_threads();
     govern_sharing(now);
     Clock::time_point wake_at = now + tick(now);
     const Rest rest = try_to_rest();

@@ -45,12 +45,7 @@ void Scheduler::thread_main(PoolThread& me) noexcept {
     }
     hand_over_queue(me);
   } while (sleep(me));
-  me.release_stacks();
-  {
-    const Guard guard(lock_);
-    set_state(me, State::kExited);
-  }
-  wake_monitor();
+  leave_pool(me);
 }
 
 bool Scheduler::start_running(PoolThread& me) noexcept {

@@ -6,12 +6,13 @@
 //   stuck      it has sat in one fiber for milliseconds, or said that it would block (monitor.cc).
 //              It does not count as running, so a spare thread takes its place.
 //   sleeping   one sleeper, the lookout, wakes for timers and descriptors
+//   retiring   a spare that has slept for long is on its way out
+//   exited     it was stopped, and waits to be joined
 //
 // Invariants:
 //  - A push wakes a thread only if there is room for one to run and none is searching.
 //  - A thread checks the global queue under the lock before it sleeps, and whoever pushes there
-//  takes
-//    the lock afterwards. A sleeper's own queue is empty.
+//    takes the lock afterwards. A sleeper's own queue is empty.
 //  - The monitor ticks while any thread runs or searches, and rests only if there is a lookout. So
 //    someone always looks after timers and queues, and an idle runtime makes no system calls.
 #pragma once
@@ -45,7 +46,15 @@ class Scheduler;
 
 // A worker and its thread. The record is reused when a spare thread retires.
 struct PoolThread final : Worker {
-  enum class State : std::uint8_t { kRunning, kSearching, kStuck, kSleeping, kExited, kUnused };
+  enum class State : std::uint8_t {
+    kRunning,
+    kSearching,
+    kStuck,
+    kSleeping,
+    kRetiring,
+    kExited,
+    kUnused
+  };
 
   using Worker::Worker;
 
@@ -123,12 +132,14 @@ class Scheduler final : public Runtime {
     return count(State::kRunning) + count(State::kSearching) < limit();
   }
   void set_state(PoolThread& thread, State state) noexcept;
+  void mark_unused(PoolThread& thread) noexcept;
   void update_wants_searcher() noexcept;
   void wake_searcher() noexcept override;
   void add_searcher(Guard guard) noexcept;
   void rouse(PoolThread& thread, Guard guard) noexcept;
   void start_thread(Guard guard) noexcept;
   bool sleep(PoolThread& me) noexcept;
+  void leave_pool(PoolThread& me) noexcept;
   void keep_lookout(PoolThread& me, Guard guard) noexcept;
   void join_exited_threads() noexcept;
   bool stop_threads() noexcept;
@@ -161,7 +172,7 @@ class Scheduler final : public Runtime {
   Clock::time_point trim_stacks(Clock::time_point now, bool is_idle) noexcept;
 
   alignas(kCacheLine) SpinLock lock_;
-  std::array<std::size_t, 6> state_counts_ = {};
+  std::array<std::size_t, static_cast<std::size_t>(State::kUnused)> state_counts_ = {};
   std::size_t surge_ = 0;  // extra threads that may run while fiber after fiber gets stuck
   bool hurried_ = false;  // a thread got stuck, work still waits, and no stuck thread has come back
   std::size_t lent_ = 0;
@@ -185,7 +196,7 @@ class Scheduler final : public Runtime {
   std::atomic<Clock::time_point> last_poll_ = Clock::time_point();
   std::atomic<PoolThread*> napper_ = nullptr;
   std::atomic<std::size_t> spinners_ = 0;
-  std::atomic<int> visitors_ = 0;  // outside threads in submit(), which shutdown waits for
+  std::atomic<int> visitors_ = 0;  // threads outside the pool that shutdown waits for
 
   // The monitor's own.
   ThreadParker monitor_parker_;

@@ -104,8 +104,7 @@ void Scheduler::start_thread(Guard guard) noexcept {
       absl::StrCat("cannot start a worker thread: ", std::generic_category().message(error),
                    ". Check the limits on threads (ulimit -u) and address space (ulimit -v).");
   guard.lock();
-  set_state(thread, State::kUnused);
-  unused_.push_back(&thread);
+  mark_unused(thread);
   if (unused_.size() == workers().size()) fatal(problem);
   // The monitor tries again at each tick, so pushes need not.
   set_wants_searcher(false);
@@ -147,11 +146,37 @@ bool Scheduler::sleep(PoolThread& me) noexcept {
     guard.lock();
     if (!notified && me.state == State::kSleeping && threads_at_hand() > parallelism()) {
       std::erase(sleepers_, &me);
-      set_state(me, State::kExited);
+      set_state(me, State::kRetiring);
       return false;
     }
   }
   return true;
+}
+
+void Scheduler::leave_pool(PoolThread& me) noexcept {
+  me.release_stacks();
+  {
+    // The thread will now destroy the thread_locals that fibers made on it.
+    const ObservedCode observed;
+    tsan_acquire(static_cast<Runtime*>(this));
+  }
+  visitors_.fetch_add(1);
+  Guard guard(lock_);
+  if (me.state == State::kRetiring) {
+    // The process may end before anyone would join it, which ThreadSanitizer calls a leak.
+    pthread_detach(me.thread);
+    mark_unused(me);
+  } else {
+    set_state(me, State::kExited);
+  }
+  guard.unlock();
+  wake_monitor();
+  visitors_.fetch_sub(1);
+}
+
+void Scheduler::mark_unused(PoolThread& thread) noexcept {
+  set_state(thread, State::kUnused);
+  unused_.push_back(&thread);
 }
 
 void Scheduler::keep_lookout(PoolThread& me, Guard guard) noexcept {
@@ -226,8 +251,7 @@ void Scheduler::join_exited_threads() noexcept {
     guard.unlock();
     pthread_join(thread.thread, nullptr);
     guard.lock();
-    set_state(thread, State::kUnused);
-    unused_.push_back(&thread);
+    mark_unused(thread);
   }
 }
 

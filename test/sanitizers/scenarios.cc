@@ -220,6 +220,12 @@ void state_of_the_thread() {
   for (const Fiber& fiber : {go(use), go(use), go(use)}) fiber.join();
 }
 
+// A fiber makes it, and its thread destroys it.
+void thread_local_object() {
+  thread_local std::vector<int> numbers;
+  numbers.push_back(1);
+}
+
 // One fiber writes and then does `after`. Only then another does `before` and writes.
 template <class After, class Before>
 void race(After after, Before before) {
@@ -377,6 +383,7 @@ std::span<const Scenario> clean_scenarios() {
       SCENARIO(wait_group),
       SCENARIO(reused_stacks),
       SCENARIO(state_of_the_thread),
+      SCENARIO(thread_local_object),
   };
   return kAll;
 }
