@@ -1,11 +1,15 @@
 gtest_dep = dependency('gtest', include_type: 'system')
+is_sanitized = get_option('b_sanitize') != 'none'
+
+# Compiling the tests takes far longer than running them.
+quick_to_build = ['optimization=0', 'unity=on', 'unity_size=20']
 
 test_support_dep = declare_dependency(
   link_whole: static_library(
     'test_support',
     ['support/inspector.cc', 'support/main.cc', 'support/ways.cc'],
     include_directories: channel_internals,
-    override_options: ['optimization=0'],
+    override_options: quick_to_build,
     dependencies: [goro_dep, gtest_dep],
   ),
   include_directories: include_directories('.'),
@@ -23,7 +27,7 @@ subdir('net')
 subdir('packaging')
 
 # The checker brings its own threads and race detector, which sanitizers and LTO would upset.
-if get_option('b_sanitize') == 'none' and not get_option('b_lto') and not meson.is_cross_build()
+if not is_sanitized and not get_option('b_lto') and not meson.is_cross_build()
   subdir('checker')
 endif
 subdir('runtime')

@@ -61,11 +61,14 @@ class Describer {
   void add(FiberState& fiber) {
     Backtrace backtrace;
     std::string status = "running";
+    std::string cases;
     if (&fiber == this_thread().role.fiber) {
       backtrace.capture();
     } else if (void* context = fiber.context.exchange(nullptr, kAcquire)) {
       // Holding its context keeps the fiber from being resumed.
-      status = fiber.is_waiting() ? wait_of(fiber) : "runnable";
+      const bool is_waiting = fiber.is_waiting();
+      status = is_waiting ? wait_of(fiber) : "runnable";
+      if (is_waiting) cases = cases_of(fiber.reason());
       if (static_cast<std::byte*>(context) - fiber.stack->bottom >= kUnwinderStackBytes) {
         context = request_backtrace(context, backtrace);
       }
@@ -76,8 +79,8 @@ class Describer {
       status = "not started";
     }
     if (!text_.empty()) text_ += '\n';
-    absl::StrAppend(&text_, title(fiber), ": ", status, "\n  spawned at ", place(fiber.spawn_site),
-                    "\n");
+    absl::StrAppend(&text_, title(fiber), ": ", status, cases, "\n  spawned at ",
+                    place(fiber.spawn_site), "\n");
     add_frames(backtrace);
   }
 
@@ -86,13 +89,25 @@ class Describer {
  private:
   [[nodiscard]] std::string wait_of(const FiberState& fiber) const {
     const WaitReason reason = fiber.reason();
-    std::string text = absl::StrCat("waiting in ", reason.what);
+    return absl::StrCat("waiting in ", subject_of(reason), " at ", place(reason.site));
+  }
+
+  [[nodiscard]] std::string subject_of(const WaitReason& reason) const {
+    if (reason.object == nullptr || reason.part != nullptr) return reason.what;
     if (const auto joined = ids_.find(reason.object); joined != ids_.end()) {
-      absl::StrAppend(&text, " on fiber ", joined->second);
-    } else if (reason.object != nullptr) {
-      absl::StrAppendFormat(&text, " on %p", reason.object);
+      return absl::StrCat(reason.what, " on fiber ", joined->second);
     }
-    return absl::StrCat(text, " at ", place(reason.site));
+    return absl::StrFormat("%s on %p", reason.what, reason.object);
+  }
+
+  [[nodiscard]] std::string cases_of(const WaitReason& reason) const {
+    std::string text;
+    for (std::size_t index = 0; reason.part != nullptr; ++index) {
+      const WaitReason part = reason.part(reason.object, index);
+      if (part.what == nullptr) break;
+      absl::StrAppend(&text, "\n  case ", index, ": ", subject_of(part));
+    }
+    return text;
   }
 
   void add_frames(const Backtrace& backtrace) {

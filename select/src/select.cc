@@ -43,6 +43,15 @@ class Select {
     return record.operation.direction == Direction::kSend;
   }
 
+  static WaitReason describe_case(const void* select, std::size_t position) noexcept {
+    const std::span<CaseRecord> cases = static_cast<const Select*>(select)->cases_;
+    if (position == cases.size()) return {};
+    const CaseRecord& record = cases[position];
+    if (record.kind == CaseKind::kTimeout) return {"timeout"};
+    if (record.operation.channel == nullptr) return {"nil chan"};
+    return {sends(record) ? "chan send" : "chan receive", record.operation.channel};
+  }
+
   static CaseRecord& completed(CaseRecord& record, bool closed) {
     if (closed && sends(record)) panic("send on closed channel");
     return record;
@@ -126,7 +135,8 @@ class Select {
     Waiter& waiter = current_waiter();
     shuffle_channel_cases();
     for (Backoff backoff;; backoff.pause()) {
-      waiter.begin_registration({cases_.empty() ? "select (no cases)" : "select", nullptr, site_});
+      waiter.begin_registration(
+          {cases_.empty() ? "select (no cases)" : "select", this, site_, describe_case});
       Outcome outcome = Outcome::kParked;
       CaseRecord* ready = register_cases(waiter, outcome);
       if (ready == nullptr && waiter.finish_registration()) return park(waiter, deadline);

@@ -2,6 +2,8 @@
 #include <atomic>
 #include <vector>
 
+#include <absl/strings/str_format.h>
+
 #include "helpers.h"
 #include "support/everywhere.h"
 
@@ -35,6 +37,18 @@ TEST(DeadlockTest, SaysWhoWaitsForWhatAndWhere) {
     EXPECT_TRUE(contains(report, here(line + 5)));
     EXPECT_TRUE(unwound);
   }
+}
+
+TEST(DeadlockTest, ListsTheCasesOfASelect) {
+  const auto in = make_chan<int>();
+  const auto out = make_chan<int>();
+  const auto on = [](const Chan<int>& channel) {
+    return absl::StrFormat(" on %p\n", detail::ChanAccess::ref(channel).get());
+  };
+  const std::string report = message_of<Deadlock>(
+      [&] { run([&] { select(on_recv(in), on_recv(Chan<int>()), on_send(out, 1)); }); });
+  EXPECT_TRUE(contains(report, "\n  case 0: chan receive" + on(in) + "  case 1: nil chan\n" +
+                                   "  case 2: chan send" + on(out) + "  spawned at"));
 }
 
 TEST(DeadlockTest, IsFoundOnceTimersAndThreadsAreGone) {

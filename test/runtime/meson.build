@@ -6,8 +6,9 @@ runtime_test = executable(
   'run_test.cc',
   'simulate_test.cc',
   include_directories: runtime_internals,
-  dependencies: test_support_dep,
-  override_options: ['optimization=1'],
+  dependencies: [test_support_dep, dependency('absl_str_format', include_type: 'system')],
+  # Only an optimiser would keep a thread's addresses across a switch.
+  override_options: quick_to_build + ['optimization=' + (is_sanitized ? '0' : '1')],
 )
 # An emulator has threads of its own, which hide deadlock, and cannot start a death test.
 runtime_filter = meson.is_cross_build() ? ['--gtest_filter=-DeadlockTest.*:*DeathTest.*'] : []
@@ -15,7 +16,7 @@ test('runtime', runtime_test, args: runtime_filter, suite: 'runtime', timeout: 1
 
 # What can only be seen from outside the process. Sanitizers bring their own fault handlers and
 # address-space needs, so this runs without them.
-if not meson.is_cross_build() and get_option('b_sanitize') == 'none'
+if not meson.is_cross_build() and not is_sanitized
   scenarios = executable('scenarios', 'scenarios.cc', cpp_args: '-g', dependencies: goro_dep)
   plugin = shared_module('plugin', 'plugin.cc', dependencies: goro_dep)
   plugin_host = executable(

@@ -16,6 +16,7 @@
 //    finishes.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <source_location>
 
@@ -30,6 +31,9 @@ struct WaitReason {
   const char* what = nullptr;    // a literal, such as "chan receive"
   const void* object = nullptr;  // what is waited on; only ever printed
   std::source_location site = {};
+  // For a wait on several things: describes each in turn, and then one whose `what` is null. Valid
+  // only while the waiter cannot run.
+  WaitReason (*part)(const void* object, std::size_t index) noexcept = nullptr;
 };
 
 enum class Interruptible : bool { kNo, kYes };
@@ -72,7 +76,7 @@ class Waiter {
 
   // After kUnparked: the token of the claim that won.
   [[nodiscard]] const void* winner() const noexcept {
-    return reinterpret_cast<const void*>(state_.load(kRelaxed));  // NOLINT(*-int-to-ptr)
+    return reinterpret_cast<const void*>(state_.load(kRelaxed));
   }
 
   // A select's counterpart of begin_wait(). Registration ends in one of two ways: it opens the
