@@ -24,13 +24,13 @@ struct Expected {
 void expect_search(const std::vector<Replica>& replicas, const Expected& expected) {
   goro::explore(50, [&] {
     auto now = [start = goro::Clock::now()] { return (goro::Clock::now() - start) / 1ms; };
-    Milliseconds asked_at;
+    auto asked = goro::make_chan<long>(goro::unbounded);
     goro::WaitGroup requests;
     std::vector<Replica> watched;
     for (const Replica& replica : replicas) {
       watched.emplace_back([&](goro::Context ctx) {
-        asked_at.push_back(now());
         requests.add(1);
+        asked.send(now());
         auto finish = goro::defer([&] { requests.done(); });
         return replica(ctx);
       });
@@ -43,6 +43,9 @@ void expect_search(const std::vector<Replica>& replicas, const Expected& expecte
     EXPECT_EQ(now(), expected.answered_at);
     requests.wait();
     EXPECT_EQ(now(), expected.answered_at) << "a losing request was not cancelled";
+    asked.close();
+    Milliseconds asked_at;
+    for (long time : asked) asked_at.push_back(time);
     EXPECT_EQ(asked_at, expected.asked_at);
     cancel();
   });

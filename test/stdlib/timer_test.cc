@@ -150,13 +150,14 @@ TEST(AfterFunc, MayResetItselfAndPark) {
     const auto start = Clock::now();
     const auto runs = make_chan<int>();
     Timer timer;
-    timer = after_func(1s, [&, count = 0]() mutable {
+    timer = after_func(1h, [&, count = 0]() mutable {
       const int run = ++count;
       if (run < 3) {
         EXPECT_FALSE(timer.reset(1s));
       }
       runs.send(run);
     });
+    timer.reset(1s);  // which orders the assignment before the function
     EXPECT_FALSE(timer.chan());
     for (int run = 1; run <= 3; ++run) EXPECT_EQ(runs.recv(), run);
     EXPECT_EQ(Clock::now() - start, 3s);
