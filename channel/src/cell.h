@@ -26,7 +26,6 @@ enum Side : std::uint8_t { kSenders, kReceivers, kExpanders };
 inline constexpr std::size_t kSides = 3;
 
 // The paper's states. Its Coroutine_SEND and Coroutine_RCV are an Operation's address plus a tag.
-// NOLINTBEGIN(readability-identifier-naming)
 enum class CellState : std::uintptr_t {
   EMPTY = 0,
   IN_BUFFER = 4,
@@ -39,7 +38,6 @@ enum class CellState : std::uintptr_t {
   S_RESUMING_EB = 32,   // expand_buffer() is
   R_RESUMING = 36,      // a sender, or close(), is resuming the parked receiver
 };
-// NOLINTEND(readability-identifier-naming)
 
 inline constexpr std::uintptr_t kCoroutineSendTag = 1;
 inline constexpr std::uintptr_t kCoroutineRcvTag = 2;
@@ -60,7 +58,6 @@ inline bool is_coroutine(CellState state) noexcept {
   return (static_cast<std::uintptr_t>(state) & kCoroutineTags) != 0;
 }
 inline Operation& operation_in(CellState state) noexcept {
-  // NOLINTNEXTLINE(performance-no-int-to-ptr)
   return *reinterpret_cast<Operation*>(static_cast<std::uintptr_t>(state) & ~kCoroutineTags);
 }
 inline bool is_resuming(CellState state) noexcept {

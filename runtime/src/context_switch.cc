@@ -11,8 +11,7 @@ namespace goro::detail {
         const _Unwind_Ptr address = _Unwind_GetIP(frame);
         if (address == 0 || self.depth == self.addresses.size()) return _URC_END_OF_STACK;
         // A return address may already belong to the next function or line.
-        self.addresses[self.depth++] =
-            reinterpret_cast<void*>(address - 1);  // NOLINT(*-int-to-ptr)
+        self.addresses[self.depth++] = reinterpret_cast<void*>(address - 1);
         return _URC_NO_REASON;
       },
       this);

@@ -57,7 +57,7 @@ class FiberState final : public Waiter {
 
   [[nodiscard]] std::size_t stack_size() const noexcept { return std::size_t{stack_kib_} * 1024; }
 
-  // NOLINTBEGIN(*-non-private-member-variables-in-classes): the scheduler's parts share these.
+  // The scheduler's parts share these.
   bool is_checked = false;         // its switches involve a sanitizer, the trace or a canary
   std::uint8_t spawn_depth = 0;    // how many ancestors it has, modulo 256
   std::uint8_t spawn_batches = 0;  // in how many of its turns it has spawned, modulo 256
@@ -72,7 +72,6 @@ class FiberState final : public Waiter {
   std::source_location spawn_site;
   std::unique_ptr<const std::string> name;
   LocalValues locals;
-  // NOLINTEND(*-non-private-member-variables-in-classes)
 
  private:
   struct Joiner;

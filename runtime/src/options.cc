@@ -28,7 +28,7 @@ constexpr std::size_t kSmallestSanitizedStack = std::size_t{128} * 1024;
 constexpr std::size_t kLargestStack = std::size_t{4} << 30;
 
 int default_workers() {
-  const char* text = std::getenv("GORO_WORKERS");  // NOLINT(concurrency-mt-unsafe)
+  const char* text = std::getenv("GORO_WORKERS");
   if (text == nullptr || *text == '\0') return std::min(available_cpus(), kMostWorkers);
   int workers = 0;
   if (!absl::SimpleAtoi(text, &workers) || workers < 1 || workers > kMostWorkers) {

@@ -23,7 +23,7 @@ class PlainThread final : public Waiter {
   static PlainThread& current() noexcept {
     ThreadState& state = this_thread();
     if (state.plain == nullptr) {
-      state.plain = new PlainThread;  // NOLINT(bugprone-unhandled-exception-at-new)
+      state.plain = new PlainThread;
       clean_up_at_thread_exit();
     }
     return *state.plain;

@@ -39,14 +39,14 @@ void flush_output() noexcept {
     std::cout.flush();
     std::clog.flush();
     std::wcout.flush();
-  } catch (const std::ios_base::failure&) {  // NOLINT(bugprone-empty-catch): nobody to tell
+  } catch (const std::ios_base::failure&) {  // Nobody to tell
   }
   static_cast<void>(std::fflush(stdout));
   // fflush(nullptr) takes every stream's lock, and a fiber that waits for input holds stdin's.
   if (ftrylockfile(stdin) == 0) {
     static_cast<void>(std::fflush(nullptr));
   } else {
-    fcloseall();  // NOLINT(concurrency-mt-unsafe): it flushes without waiting, as exit() does.
+    fcloseall();  // It flushes without waiting, as exit() does.
   }
 }
 

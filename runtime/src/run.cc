@@ -1,5 +1,5 @@
 // run(), run_main() and the default runtime.
-#include <signal.h>  // NOLINT(modernize-deprecated-headers): for the POSIX calls
+#include <signal.h>
 
 #include <exception>
 #include <memory>

@@ -9,7 +9,6 @@
 
 #include <goro/detail/sanitizers.h>
 
-// NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming,readability-redundant-declaration)
 extern "C" {
 [[gnu::weak]] void* __tsan_get_current_fiber();
 [[gnu::weak]] void* __tsan_create_fiber(unsigned flags);
@@ -29,7 +28,6 @@ extern "C" {
 [[gnu::weak]] void __lsan_register_root_region(const void* address, std::size_t size);
 [[gnu::weak]] void __lsan_unregister_root_region(const void* address, std::size_t size);
 }
-// NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming,readability-redundant-declaration)
 
 namespace goro::detail {
 

@@ -222,7 +222,7 @@ void simulate(std::uint64_t seed, const MainCall& main) {
 void explore(std::int64_t runs, const MainCall& main) {
   if (runs < 1) throw Panic(absl::StrCat("explore needs at least one run, but was given ", runs));
   std::uint64_t seed = 1;
-  const char* chosen = std::getenv("GORO_SEED");  // NOLINT(concurrency-mt-unsafe)
+  const char* chosen = std::getenv("GORO_SEED");
   if (chosen != nullptr && *chosen != '\0') {
     if (!absl::SimpleAtoi(chosen, &seed)) {
       throw Panic(absl::StrCat("GORO_SEED is \"", chosen, "\", but must be a whole number"));

@@ -1,6 +1,6 @@
 #include "stack_overflow.h"
 
-#include <signal.h>  // NOLINT(modernize-deprecated-headers): for the POSIX calls
+#include <signal.h>
 #include <sys/mman.h>
 
 #include <array>

@@ -5,9 +5,8 @@
 //  - An alarm's `heap_` changes only under the lock of the heap that it leaves, and not while its
 //    callback runs there.
 //  - Most alarms are disarmed, so that is cheap: it empties the alarm's slot, and the entry stays
-//  until
-//    it is due or the heap is mostly such entries. earliest() may therefore be too early, but is
-//    kNoDeadline if nothing is armed.
+//    until it is due or the heap is mostly such entries. earliest() may therefore be too early, but
+//    is kNoDeadline if nothing is armed.
 //  - One thread at a time fires a heap's alarms, and holds no lock during a callback.
 #pragma once
 

@@ -4,7 +4,7 @@ test(
     'channel_test',
     ['chan_test.cc', 'guarantees_test.cc', 'memory_test.cc'],
     dependencies: test_support_dep,
-    override_options: ['optimization=0'],
+    override_options: quick_to_build,
   ),
   suite: 'channel',
   timeout: 120,

@@ -26,7 +26,7 @@ checked_code = static_library(
     '-DGORO_INSTRUMENTATION="instrumentation.h"',
     '-DGORO_MINIMAL_LIMITS',
   ],
-  override_options: ['optimization=1'],
+  override_options: quick_to_build + ['optimization=1'],
   build_by_default: false,
 )
 
@@ -42,7 +42,7 @@ checker = executable(
   'scenario.cc',
   link_with: checked_code,
   dependencies: checker_deps,
-  override_options: ['optimization=2'],
+  override_options: quick_to_build + ['optimization=2'],
 )
 
 test(

@@ -8,7 +8,7 @@ net_test = executable(
   'wait_test.cc',
   dependencies: [test_support_dep, cxx.find_library('dl', required: false)],
   include_directories: include_directories('../../stdlib/src'),
-  override_options: ['optimization=0'],
+  override_options: quick_to_build,
 )
 
 # Death tests start the program again, which an emulator cannot.

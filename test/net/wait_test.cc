@@ -160,10 +160,10 @@ TEST_P(WaitTest, AContextEndsADialOrAWaitOnADescriptor) {
   run([] {
     const FullListener full;
     const Pipe pipe;
-    const std::vector<std::function<absl::Status(const Context&)>> calls = {
+    const std::vector<std::function<absl::Status(const Context&)>> waits = {
         [&](const Context& ctx) { return net::dial(ctx, "tcp", full.listener.address()).status(); },
         [&](const Context& ctx) { return net::wait_readable(ctx, pipe.ends[0]); }};
-    for (const auto& call : calls) {
+    for (const auto& call : waits) {
       const CancelableContext child = with_cancel(background());
       const Actor caller = spawn_blocked([&] { EXPECT_TRUE(absl::IsCancelled(call(child.ctx))); });
       child.cancel();

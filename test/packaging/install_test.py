@@ -76,7 +76,7 @@ def shared_installation() -> Path:
     run(source, "tar", "--extract", "--strip-components=1", "--file", archive)
     prefix = new_directory()
     run(source, "meson", "setup", "build", "--default-library=shared", f"--prefix={prefix}",
-        "--libdir=lib", "-Doptimization=0")
+        "--libdir=lib", "-Doptimization=0", "-Dunity=on", "-Dunity_size=20")
     run(source, "meson", "install", "-C", "build")
     shutil.rmtree(source)
     return prefix

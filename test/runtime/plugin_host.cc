@@ -10,7 +10,7 @@ int main(int /*argc*/, char** argv) {
     std::thread([&] {
       void* plugin = dlopen(argv[1], RTLD_NOW);
       if (plugin == nullptr) {
-        std::puts(dlerror());  // NOLINT(concurrency-mt-unsafe)
+        std::puts(dlerror());
         return;
       }
       std::printf("%d\n", reinterpret_cast<int (*)()>(dlsym(plugin, "sum_in_plugin"))());

@@ -11,7 +11,7 @@ import tempfile
 import unittest
 from pathlib import Path
 
-SCENARIOS, PLUGIN_HOST, PLUGIN, GDB_SCRIPT = map(os.path.abspath, sys.argv[1:5])
+SCENARIOS, PLUGIN_HOST, PLUGIN, GDB_SCRIPT = [os.path.abspath(path) for path in sys.argv[1:5]]
 SPAWN_SITE = r"spawned at \S*scenarios.cc:\d+"
 
 

@@ -105,7 +105,7 @@ TEST(RunTest, RuntimesShareAChannelAndNest) {
   EXPECT_EQ(sum, 500500);
 }
 
-// NOLINTBEGIN(concurrency-mt-unsafe): no other thread reads the environment.
+// No other thread reads the environment.
 TEST(OptionsTest, ABadValueIsNamed) {
   const auto error = [](const Options& options) {
     return message_of<Panic>([&] { run(options, [] {}); });
@@ -124,7 +124,6 @@ TEST(OptionsTest, ABadValueIsNamed) {
   EXPECT_EQ(run({.workers = 3}, [] { return stats().workers; }), 3U);
   unsetenv("GORO_WORKERS");
 }
-// NOLINTEND(concurrency-mt-unsafe)
 
 TEST(OptionsTest, WorkersFollowAffinity) {
   std::thread([] {

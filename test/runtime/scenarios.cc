@@ -32,7 +32,6 @@ using namespace goro;
 
 namespace {
 
-// NOLINTNEXTLINE(misc-no-recursion)
 [[gnu::noinline]] int recurse(int depth) {
   std::array<volatile char, 200> frame;
   for (volatile char& byte : frame) byte = 1;
@@ -168,7 +167,7 @@ void fault_with_a_host_handler() {
   static std::atomic<int> handled = 0;
   static_cast<void>(std::signal(SIGUSR1, [](int) { ++handled; }));
   static_cast<void>(std::signal(SIGSEGV, [](int) {
-    mprotect(locked_page, 1, PROT_WRITE);  // NOLINT(bugprone-signal-handler): a bare system call
+    mprotect(locked_page, 1, PROT_WRITE);  // A bare system call
     ++handled;
   }));
   run([] {
@@ -234,7 +233,7 @@ void cap_address_space() {
 
 }  // namespace
 
-int main(int /*argc*/, char** argv) {  // NOLINT(bugprone-exception-escape)
+int main(int /*argc*/, char** argv) {
   const std::map<std::string, void (*)()> scenarios = {
       {"return_from_main", return_from_main},
       {"throw_in_fiber",

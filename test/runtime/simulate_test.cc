@@ -120,7 +120,7 @@ TEST(ExploreTest, NamesASeedThatReplays) {
   }
 }
 
-// NOLINTBEGIN(concurrency-mt-unsafe): no other thread reads the environment.
+// No other thread reads the environment.
 TEST(ExploreTest, RunsEverySeedOrTheOneThatIsAskedFor) {
   int runs = 0;
   explore(25, [&] { ++runs; });
@@ -135,7 +135,6 @@ TEST(ExploreTest, RunsEverySeedOrTheOneThatIsAskedFor) {
   EXPECT_TRUE(contains(message_of<Panic>([] { explore(1, [] {}); }), "GORO_SEED"));
   unsetenv("GORO_SEED");
 }
-// NOLINTEND(concurrency-mt-unsafe)
 
 }  // namespace
 }  // namespace goro::test

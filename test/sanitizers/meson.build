@@ -2,7 +2,7 @@
 # instrumented, which is how users of an installed goro run them.
 foreach sanitizer : ['thread', 'address']
   flags = []
-  if get_option('b_sanitize') == 'none'
+  if not is_sanitized
     flags = ['-fsanitize=' + sanitizer]
   elif not get_option('b_sanitize').contains(sanitizer)
     continue

@@ -4,7 +4,7 @@ test(
     'select_test',
     ['select_test.cc'],
     dependencies: test_support_dep,
-    override_options: ['optimization=0'],
+    override_options: quick_to_build,
   ),
   suite: 'select',
   timeout: 120,

@@ -10,7 +10,7 @@
 
 #include "support/everywhere.h"
 
-// NOLINTNEXTLINE(bugprone-reserved-identifier): a sanitizer replaces malloc, and its statistics.
+// A sanitizer replaces malloc, and its statistics.
 extern "C" [[gnu::weak]] std::size_t __sanitizer_get_current_allocated_bytes();
 
 namespace goro::test {

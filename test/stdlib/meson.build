@@ -4,6 +4,7 @@ test(
     'stdlib_test',
     files('context_test.cc', 'group_test.cc', 'lock_test.cc', 'timer_test.cc'),
     dependencies: test_support_dep,
+    override_options: quick_to_build,
   ),
   suite: 'stdlib',
   timeout: 120,

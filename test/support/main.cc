@@ -21,7 +21,7 @@ int result_count() {
 }  // namespace
 
 std::uint64_t seed() {
-  const char* chosen = std::getenv("GORO_TEST_SEED");  // NOLINT(concurrency-mt-unsafe)
+  const char* chosen = std::getenv("GORO_TEST_SEED");
   return chosen != nullptr ? std::strtoull(chosen, nullptr, 10) : 1;
 }
 

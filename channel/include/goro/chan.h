@@ -35,7 +35,7 @@ struct Unit {
 
 // make_chan<T>(unbounded) makes a channel whose senders never wait.
 struct Unbounded {};
-inline constexpr Unbounded unbounded;  // NOLINT(readability-identifier-naming)
+inline constexpr Unbounded unbounded;
 
 namespace detail {
 
@@ -43,7 +43,7 @@ namespace detail {
 template <class T>
 class ChanBase {
  public:
-  using value_type = T;  // NOLINT(readability-identifier-naming)
+  using value_type = T;
 
   // How many values are buffered. Exact when no operation is in flight.
   [[nodiscard]] std::size_t len() const noexcept { return channel_length(channel()); }
@@ -62,7 +62,7 @@ class ChanBase {
  protected:
   [[nodiscard]] Channel* channel() const noexcept { return ref_.get(); }
 
-  ChannelRef ref_;  // NOLINT(*-non-private-member-variables-in-classes)
+  ChannelRef ref_;
 
  private:
   friend struct ChanAccess;
@@ -84,10 +84,10 @@ class Sending : public Base {
   }
 
   // Sends only if that needs no waiting. Unless the result is `ok`, the value is intact.
-  TryResult try_send(T&& value) const noexcept {  // NOLINT(modernize-use-nodiscard)
+  TryResult try_send(T&& value) const noexcept {
     return channel_try_send(this->channel(), std::addressof(value));
   }
-  TryResult try_send(const T& value) const  // NOLINT(modernize-use-nodiscard)
+  TryResult try_send(const T& value) const
     requires std::is_copy_constructible_v<T>
   {
     return try_send(T(value));
@@ -106,7 +106,6 @@ class Receiving : public Base {
 
  public:
   // Waits for a value. Empty once the channel is closed and drained. Throws Interrupted.
-  // NOLINTNEXTLINE(modernize-use-nodiscard): receiving only to wait is common.
   std::optional<T> recv(std::source_location site = std::source_location::current()) const {
     std::optional<T> value;
     channel_receive(this->channel(), &value, site);
@@ -132,15 +131,14 @@ class Receiving : public Base {
 template <class T, class Base>
 class Receiving<T, Base>::Iterator {
  public:
-  using value_type = T;                    // NOLINT(readability-identifier-naming)
-  using difference_type = std::ptrdiff_t;  // NOLINT(readability-identifier-naming)
+  using value_type = T;
+  using difference_type = std::ptrdiff_t;
 
   Iterator(ChannelRef channel, std::source_location site)
       : channel_(std::move(channel)), site_(site) {
     ++*this;
   }
 
-  // NOLINTNEXTLINE(bugprone-unchecked-optional-access): only the end is empty.
   T&& operator*() const noexcept { return std::move(*value_); }
   Iterator& operator++() {
     value_.reset();
@@ -170,7 +168,7 @@ template <class T>
 class Chan : public detail::Sending<T, detail::Receiving<T, detail::ChanBase<T>>> {
  public:
   Chan() = default;
-  Chan(std::nullptr_t) noexcept {}  // NOLINT(*-explicit-*)
+  Chan(std::nullptr_t) noexcept {}
 };
 
 // Go's `chan<- T`.
@@ -178,10 +176,8 @@ template <class T>
 class SendChan : public detail::Sending<T, detail::ChanBase<T>> {
  public:
   SendChan() = default;
-  SendChan(std::nullptr_t) noexcept {}  // NOLINT(*-explicit-*)
-  SendChan(Chan<T> both) noexcept {     // NOLINT(*-explicit-*)
-    this->ref_ = detail::ChanAccess::ref(std::move(both));
-  }
+  SendChan(std::nullptr_t) noexcept {}
+  SendChan(Chan<T> both) noexcept { this->ref_ = detail::ChanAccess::ref(std::move(both)); }
 };
 
 // Go's `<-chan T`.
@@ -189,10 +185,8 @@ template <class T>
 class RecvChan : public detail::Receiving<T, detail::ChanBase<T>> {
  public:
   RecvChan() = default;
-  RecvChan(std::nullptr_t) noexcept {}  // NOLINT(*-explicit-*)
-  RecvChan(Chan<T> both) noexcept {     // NOLINT(*-explicit-*)
-    this->ref_ = detail::ChanAccess::ref(std::move(both));
-  }
+  RecvChan(std::nullptr_t) noexcept {}
+  RecvChan(Chan<T> both) noexcept { this->ref_ = detail::ChanAccess::ref(std::move(both)); }
 };
 
 // A channel that buffers up to `capacity` values; with none, each send meets a receive. Memory is

@@ -14,7 +14,7 @@ struct Clock {
   using rep = duration::rep;
   using period = duration::period;
   using time_point = std::chrono::steady_clock::time_point;
-  static constexpr bool is_steady = true;  // NOLINT(readability-identifier-naming)
+  static constexpr bool is_steady = true;
 
   static time_point now() noexcept;
 };

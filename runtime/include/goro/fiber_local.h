@@ -30,14 +30,13 @@ class FiberLocal {
   explicit FiberLocal(T initial)
     requires std::copy_constructible<T>
       : initial_(std::move(initial)),
-        // NOLINTNEXTLINE(bugprone-unchecked-optional-access): set on the line above.
         make_([](const FiberLocal& self) { return new T(*self.initial_); }) {}
 
   FiberLocal(const FiberLocal&) = delete;
   FiberLocal& operator=(const FiberLocal&) = delete;
   ~FiberLocal() = default;
 
-  T& get() const {  // NOLINT(modernize-use-nodiscard): also called to make the value.
+  T& get() const {
     if (void* found = detail::find_local(key_)) return *static_cast<T*>(found);
     T* made = make_(*this);
     detail::add_local(key_, made, [](void* value) { delete static_cast<T*>(value); });

@@ -1,6 +1,8 @@
 // All of goro but the network, which is in <goro/net.h>.
 #pragma once
 
+#include <iostream>  // so that a first program needs no other header
+
 #include <goro/blocking.h>
 #include <goro/chan.h>
 #include <goro/clock.h>
@@ -18,5 +20,3 @@
 #include <goro/stop_token.h>
 #include <goro/sync.h>
 #include <goro/timer.h>
-
-#include <iostream>  // so that a first program needs no other header

@@ -109,8 +109,8 @@ absl::StatusOr<Conn> Listener::accept(std::source_location site) const {
     const int error = error_of(accepted);
     return concerns_one_connection(error) ? EINTR : error;
   };
-  using Turn = detail::Descriptor::Turn;
-  int error = Turn(listener->descriptor, detail::Transfer::kRead, reason).perform(attempt);
+  int error = detail::Descriptor::Turn(listener->descriptor, detail::Transfer::kRead, reason)
+                  .perform(attempt);
   if (error != 0) return listener->status_of("accept", error);
 
   const Ref<Socket> socket = Socket::adopt(accepted, listener->network);

@@ -12,8 +12,8 @@ namespace goro::detail {
 namespace {
 
 // Plain atomics, since a handler must not call into a sanitizer or a checker.
-std::atomic<SignalSet> wanted;
-std::atomic<SignalSet> caught;
+std::atomic<SignalSet> wanted_signals;
+std::atomic<SignalSet> caught_signals;
 std::atomic<SignalSet> taken_over;  // by a later handler, which may go on calling ours
 std::atomic<int> handlers_running;
 std::atomic<int> wake_descriptor;
@@ -23,8 +23,8 @@ std::array<struct sigaction, kLastSignal + 1> earlier_actions;
 void handle_signal(int signal) {
   const int saved_errno = errno;
   ++handlers_running;
-  if ((wanted & signal_bit(signal)) != 0) {
-    caught |= signal_bit(signal);
+  if ((wanted_signals & signal_bit(signal)) != 0) {
+    caught_signals |= signal_bit(signal);
     eventfd_write(wake_descriptor, 1);
   } else if ((taken_over & signal_bit(signal)) == 0) {
     raise(signal);  // the kernel chose this handler just before it was removed
@@ -37,7 +37,7 @@ void handle_signal(int signal) {
 
 void catch_signal(int signal, int wake_fd) noexcept {
   wake_descriptor = wake_fd;
-  wanted |= signal_bit(signal);
+  wanted_signals |= signal_bit(signal);
   struct sigaction action = {};
   action.sa_handler = handle_signal;
   action.sa_flags = SA_RESTART | SA_ONSTACK;  // a fiber's stack may have no room for the frame
@@ -53,10 +53,10 @@ void release_signal(int signal) noexcept {
   } else {
     taken_over |= signal_bit(signal);
   }
-  wanted &= ~signal_bit(signal);
+  wanted_signals &= ~signal_bit(signal);
   for (Backoff backoff; handlers_running != 0;) backoff.pause();
 }
 
-SignalSet take_caught_signals() noexcept { return caught.exchange(0); }
+SignalSet take_caught_signals() noexcept { return caught_signals.exchange(0); }
 
 }  // namespace goro::detail

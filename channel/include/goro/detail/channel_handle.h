@@ -12,7 +12,7 @@
 
 namespace goro {
 
-enum class TryResult : std::uint8_t { ok, would_block, closed };  // NOLINT(*-identifier-naming)
+enum class TryResult : std::uint8_t { ok, would_block, closed };
 
 namespace detail {
 
@@ -45,7 +45,7 @@ struct ElementOperations {
       at(value) = std::move(at(cell));
     } else {
       destroy(value);
-      put(value, cell);  // NOLINT(readability-suspicious-call-argument): this is the way back.
+      put(value, cell);
     }
     destroy(cell);
   }

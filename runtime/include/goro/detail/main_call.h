@@ -33,7 +33,7 @@ std::invoke_result_t<F> call_as_main(F&& f, std::source_location site, Runner ru
     std::optional<Box> box;
     auto body = [&] { box.emplace(Box{std::forward<F>(f)()}); };
     runner(make_main_call(body, site));
-    // NOLINTNEXTLINE(bugprone-unchecked-optional-access): the runner throws unless `f` returned.
+    // The runner throws unless `f` returned.
     return std::forward<Result>(box->value);
   }
 }
