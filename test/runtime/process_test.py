@@ -77,12 +77,13 @@ class ProcessTest(unittest.TestCase):
     def test_memory_returns_after_a_burst(self) -> None:
         self.assertEqual(self.scenario("return_memory_after_a_burst")[0], "returned")
 
-    def test_a_thousand_runs_leak_nothing(self) -> None:
+    def test_thousands_of_runs_leak_nothing(self) -> None:
         before, after = ([int(n) for n in line.split()]
                          for line in self.scenario("repeat_run")[0].splitlines())
         self.assertEqual(after[0], before[0], "descriptors")
-        # The smallest allocation per run would add 32,000 bytes, and a page per run 4,000 KiB.
-        self.assertLess(after[1] - before[1], 32_000, "heap bytes")
+        # The smallest allocation per run would add 128,000 bytes, and a page per run 16,000 KiB.
+        # The caller's block cache and malloc's own fill at their own pace, to about half that heap.
+        self.assertLess(after[1] - before[1], 120_000, "heap bytes")
         self.assertLess(after[2] - before[2], 4_000, "resident KiB")
 
     def test_nothing_polls_while_fibers_sleep(self) -> None:

@@ -129,7 +129,7 @@ void repeat_run() {
               << '\n';
   };
   repeat(100);
-  repeat(1000);
+  repeat(4000);
 }
 
 void rest_while_fibers_sleep() {
