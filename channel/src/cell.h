@@ -3,8 +3,9 @@
 // Invariants:
 //  - A cell has at most one visitor per side: the holders of its ticket from S, R and B. Each sets
 //    its `departed` flag as its last touch. Only a parked operation comes back, to withdraw.
-//  - A parked Operation is read only by the thread that moved the cell to a RESUMING state, and its
-//    owner does not leave until the cell has left that state.
+//  - A parked Operation is read only by the thread that moved the cell to a RESUMING state, or by a
+//    sole peer: a ticket holder that no expander competes with. Its owner does not leave until the
+//    cell has left that state, and that peer has finished with it.
 //  - Nobody waits for anything while holding a cell in a RESUMING state.
 //  - Every INTERRUPTED cell is counted by the operation that it belonged to, once, and last.
 #pragma once
@@ -36,7 +37,7 @@ enum class CellState : std::uintptr_t {
   INTERRUPTED_RCV = 24,
   S_RESUMING_RCV = 28,  // a receiver, or close(), is resuming the parked sender
   S_RESUMING_EB = 32,   // expand_buffer() is
-  R_RESUMING = 36,      // a sender, or close(), is resuming the parked receiver
+  R_RESUMING = 36,      // close() is resuming the parked receiver
 };
 
 inline constexpr std::uintptr_t kCoroutineSendTag = 1;
@@ -80,11 +81,33 @@ struct Cell {
 
   // Tries to win the operation that `parked` points to. On success the cell stays in `resuming`,
   // and the caller must settle it and unpark the waiter. Otherwise look at the cell again: it
-  // has changed, or holds a select that is still registering. `backoff`, if given, waits for that.
+  // has changed, or holds a select that is still registering, which `backoff` has waited for.
   [[nodiscard, gnu::always_inline]] Operation* try_resume(CellState parked, CellState resuming,
                                                           const Waiter* claimant,
+                                                          Backoff& backoff) noexcept {
+    return state.compare_exchange(parked, resuming) ? claim_held(parked, claimant, &backoff)
+                                                    : nullptr;
+  }
+
+  // The same for a sole peer, whose ticket keeps the operation in place. It must have read `parked`
+  // sequentially consistently, after taking that ticket. On success the cell is unchanged.
+  [[nodiscard, gnu::always_inline]] Operation* try_resume_alone(CellState parked,
+                                                                const Waiter* claimant,
+                                                                Backoff& backoff) noexcept {
+    Operation& operation = operation_in(parked);
+    const Claim claim = operation.waiter->try_claim(&operation, claimant);
+    if (claim == Claim::kClaimed) return &operation;
+    if (claim == Claim::kGone) {
+      state.compare_exchange(parked, interrupted_state(operation.direction));
+    } else {
+      backoff.pause();
+    }
+    return nullptr;
+  }
+
+  // The second half of try_resume(), once the cell is in a RESUMING state.
+  [[nodiscard, gnu::always_inline]] Operation* claim_held(CellState parked, const Waiter* claimant,
                                                           Backoff* backoff) noexcept {
-    if (!state.compare_exchange(parked, resuming)) return nullptr;
     Operation& operation = operation_in(parked);
     const Claim claim = operation.waiter->try_claim(&operation, claimant);
     if (claim == Claim::kClaimed) return &operation;

@@ -70,7 +70,18 @@ void Channel::on_interrupt(Operation& operation) noexcept {
     CellState state = coroutine_state(operation);
     if (operation.cell->state.compare_exchange(state, interrupted) || state == interrupted) break;
   }
+  operation.channel->await_sole_peer(operation);
   operation.channel->on_interrupted_cell(*operation.segment);
+}
+
+// We marked the cell and now read the peers' counter, and a peer does the reverse. So one that has
+// no ticket yet will never see the operation.
+inline void Channel::await_sole_peer(const Operation& operation) const noexcept {
+  const bool sends = operation.direction == Direction::kSend;
+  if (sends && expands()) return;
+  const Side peers = sends ? kReceivers : kSenders;
+  if (operation.ticket >= cells_.sender_tickets(cells_.read(peers))) return;
+  for (Backoff backoff; !operation.cell->has_departed(peers);) backoff.pause();
 }
 
 void Channel::on_interrupted_cell(Segment& segment) noexcept {

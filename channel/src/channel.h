@@ -142,7 +142,7 @@ class alignas(kCacheLine) Channel {
   Outcome update_cell_receive(Operation& operation, const Slot& slot, Ticket r,
                               std::source_location site) noexcept;
   template <Mode kMode>
-  Outcome arrive_first(Operation& operation, const Slot& slot, CellState seen,
+  Outcome arrive_first(Operation& operation, const Slot& slot, Ticket r, CellState seen,
                        std::source_location site) noexcept;
   void finish_receive(Cell& cell, const Waiter* claimant) noexcept;
   void expand_buffer(const Waiter* claimant) noexcept;
@@ -151,9 +151,10 @@ class alignas(kCacheLine) Channel {
 
   // Moves the cell from `seen` to the operation's Coroutine state.
   template <Mode kMode>
-  bool try_park_in(const Slot& slot, CellState seen, Operation& operation,
+  bool try_park_in(const Slot& slot, Ticket ticket, CellState seen, Operation& operation,
                    std::source_location site) noexcept;
   static bool fail_parked(Operation& operation, Wake wake);
+  void await_sole_peer(const Operation& operation) const noexcept;
   void on_interrupted_cell(Segment& segment) noexcept;
 
   [[nodiscard]] bool has_standby_besides(const Waiter* waiter) noexcept;
@@ -174,7 +175,7 @@ class alignas(kCacheLine) Channel {
 };
 
 template <Mode kMode>
-[[gnu::always_inline]] inline bool Channel::try_park_in(const Slot& slot, CellState seen,
+[[gnu::always_inline]] inline bool Channel::try_park_in(const Slot& slot, Ticket ticket, CellState seen,
                                                         Operation& operation,
                                                         std::source_location site) noexcept {
   if constexpr (kMode == Mode::kBlock) {
@@ -184,6 +185,7 @@ template <Mode kMode>
   }
   operation.segment = slot.segment;
   operation.cell = slot.cell;
+  operation.ticket = ticket;
   if (slot.cell->state.compare_exchange(seen, coroutine_state(operation))) return true;
   if constexpr (kMode == Mode::kBlock) operation.waiter->abandon_wait();
   return false;

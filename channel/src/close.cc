@@ -36,11 +36,18 @@ Operation* Channel::fail_parked_operations() noexcept {
   const auto sweep = [&](Cell& cell, Ticket ticket) {
     finished = ticket < closed_at && ticket < buffer_end();
     if (finished) return false;
-    const CellState state = cell.state.load(kAcquire);
+    CellState state = cell.state.load(kAcquire);
     if (is_resuming(state)) return false;
     if (!is_coroutine(state)) return true;
-    const CellState resuming = is_coroutine_send(state) ? S_RESUMING_RCV : R_RESUMING;
-    Operation* operation = cell.try_resume(state, resuming, nullptr, nullptr);
+    CellState resuming = is_coroutine_send(state) ? S_RESUMING_RCV : R_RESUMING;
+    if (!cell.state.compare_exchange(state, resuming)) return is_interrupted(state);
+    // A sole receiver does not mark the cell. It has either seen our mark, or we see its ticket.
+    finished = capacity_ == 0 && ticket < closed_at && ticket < buffer_end();
+    if (finished) {
+      cell.state.compare_exchange(resuming, state);
+      return false;
+    }
+    Operation* operation = cell.claim_held(state, nullptr, nullptr);
     if (operation == nullptr) return is_interrupted(cell.state.load(kAcquire));
     cell.state.store(interrupted_state(operation->direction), kRelease);
     operation->woken_by_close = true;

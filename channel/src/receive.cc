@@ -21,7 +21,7 @@ inline bool Channel::update_cell_expand(Cell& cell, Ticket b, const Waiter* clai
       // A sender that takes its ticket later will see B for itself.
       if (b >= cells_.read(kSenders) || cell.state.compare_exchange(state, IN_BUFFER)) return true;
     } else if (is_coroutine_send(state)) {
-      Operation* sender = cell.try_resume(state, S_RESUMING_EB, claimant, &backoff);
+      Operation* sender = cell.try_resume(state, S_RESUMING_EB, claimant, backoff);
       if (sender == nullptr) continue;
       type_.put(cells_.layout().value_in(cell), sender->value);
       cell.state.store(BUFFERED, kRelease);
@@ -64,12 +64,12 @@ inline bool Channel::update_cell_expand(Cell& cell, Ticket b, const Waiter* clai
 // No sender has the cell's ticket. Returns kWouldBlock if the cell changed meanwhile.
 template <Mode kMode>
 [[gnu::always_inline]] inline Outcome Channel::arrive_first(Operation& operation, const Slot& slot,
-                                                            CellState seen,
+                                                            Ticket r, CellState seen,
                                                             std::source_location site) noexcept {
   const Waiter* claimant = claimant_of<kMode>(operation);
   if constexpr (kMode != Mode::kTry) {
     if (standby_.load() == nullptr || !has_standby_besides(claimant)) [[likely]] {
-      if (!try_park_in<kMode>(slot, seen, operation, site)) return Outcome::kWouldBlock;
+      if (!try_park_in<kMode>(slot, r, seen, operation, site)) return Outcome::kWouldBlock;
       finish_receive(*slot.cell, claimant);
       return Outcome::kParked;
     }
@@ -91,14 +91,15 @@ template <Mode kMode>
   const Waiter* claimant = claimant_of<kMode>(operation);
   int spins = 0;
   for (Backoff backoff;;) {
-    CellState state = cell.state.load(kAcquire);
+    CellState state = cell.state.load();
     if (state == BUFFERED) {
       type_.take(operation.value, cells_.layout().value_in(cell));
       finish_receive(cell, claimant);
       return Outcome::kDone;
     }
     if (is_coroutine_send(state)) {
-      Operation* sender = cell.try_resume(state, S_RESUMING_RCV, claimant, &backoff);
+      Operation* sender = expands() ? cell.try_resume(state, S_RESUMING_RCV, claimant, backoff)
+                                    : cell.try_resume_alone(state, claimant, backoff);
       if (sender == nullptr) continue;
       type_.hand_over(operation.value, sender->value);
       cell.state.store(DONE, kRelease);
@@ -129,7 +130,7 @@ template <Mode kMode>
     } else if ((s & kClosedFlag) != 0) {
       cell.depart(kReceivers);
       return Outcome::kClosed;
-    } else if (const Outcome outcome = arrive_first<kMode>(operation, slot, state, site);
+    } else if (const Outcome outcome = arrive_first<kMode>(operation, slot, r, state, site);
                outcome != Outcome::kWouldBlock) {
       return outcome;
     }

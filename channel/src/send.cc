@@ -32,10 +32,9 @@ template <Mode kMode>
   using enum CellState;
   Cell& cell = *slot.cell;
   for (Backoff backoff;;) {
-    CellState state = cell.state.load(kAcquire);
+    CellState state = cell.state.load();
     if (is_coroutine_rcv(state)) {
-      Operation* receiver =
-          cell.try_resume(state, R_RESUMING, claimant_of<kMode>(operation), &backoff);
+      Operation* receiver = cell.try_resume_alone(state, claimant_of<kMode>(operation), backoff);
       if (receiver == nullptr) continue;
       type_.hand_over(receiver->value, operation.value);
       cell.state.store(DONE, kRelease);
@@ -65,7 +64,7 @@ template <Mode kMode>
         on_interrupted_cell(*slot.segment);
         return Outcome::kRetry;
       }
-    } else if (try_park_in<kMode>(slot, state, operation, site)) {
+    } else if (try_park_in<kMode>(slot, s, state, operation, site)) {
       cell.depart(kSenders);
       return Outcome::kParked;
     }

@@ -20,6 +20,7 @@ struct Operation {
   Waiter* waiter = nullptr;
   Segment* segment = nullptr;  // where it is parked
   Cell* cell = nullptr;
+  std::uint64_t ticket = 0;
   Operation* next = nullptr;  // in the standby list, or among those that a close is about to wake
   Direction direction = Direction::kReceive;
   bool woken_by_close = false;
