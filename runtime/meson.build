@@ -11,6 +11,7 @@ goro_private_deps += [
 ]
 
 goro_sources += files(
+  'src/biased_lock.cc',
   'src/block_cache.cc',
   'src/context_switch.cc',
   'src/debugger_layout.cc',

@@ -37,7 +37,8 @@ Channel* Channel::create(const ElementType& type, std::size_t capacity) noexcept
 }
 
 void Channel::release() noexcept {
-  if (handles_.fetch_sub(1, kAcquireRelease) != 1) return;
+  // Nobody else can copy the only handle.
+  if (handles_.load(kAcquire) != 1 && handles_.fetch_sub(1, kAcquireRelease) != 1) return;
   delete feeder_;
   if (cells_.orphan(type_.destroy)) destroy();
 }

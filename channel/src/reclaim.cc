@@ -1,6 +1,6 @@
 // Removing and freeing segments. The invariants are in segment_list.h.
 //
-// A segment becomes a candidate when S and R have both left it, or when all its cells are
+// A segment becomes a candidate when S and R have both passed it, or when all its cells are
 // interrupted. A candidate that someone is still inside goes to the back of the queue, so a stalled
 // operation holds up its own segment and no other.
 #include <algorithm>
@@ -47,10 +47,12 @@ void SegmentList::nominate(Segment& segment) noexcept {
 }
 
 void SegmentList::collect() noexcept {
+  // By the counters, not the cursors: a channel whose receiver waits in a new segment would
+  // otherwise hold two until the next send.
   const Ticket passed =
-      std::min(senders_.cursor.begin.load(kRelaxed), receivers_.cursor.begin.load(kRelaxed));
-  for (; oldest_unpassed_->end() <= passed; oldest_unpassed_ = oldest_unpassed_->next) {
-    nominate(*oldest_unpassed_);
+      std::min(senders_.counter.load(kRelaxed) & ~kClosedFlag, receivers_.counter.load(kRelaxed));
+  while (oldest_unpassed_ != tail_ && oldest_unpassed_->end() <= passed) {
+    nominate(*std::exchange(oldest_unpassed_, oldest_unpassed_->next));
   }
 
   const Segment* first_failure = nullptr;

@@ -164,7 +164,7 @@ class SegmentList {
   // A line that is written once per segment.
   Segment* tail_ = nullptr;
   std::array<Segment*, kSides> hints_ = {};  // live segments near each cursor
-  Segment* oldest_unpassed_ = nullptr;       // the first that S and R have not both left
+  Segment* oldest_unpassed_ = nullptr;       // the first that S and R have not both passed
   Segment* last_candidate_ = nullptr;        // in a ring of segments that may soon be removable
   std::uint32_t last_thread_ = 0;
   std::uint32_t orphan_owners_ = 0;

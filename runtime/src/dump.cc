@@ -15,6 +15,7 @@
 #include <goro/diagnostics.h>
 #include <goro/errors.h>
 
+#include "biased_lock.h"
 #include "context_switch.h"
 #include "runtime.h"
 #include "sanitizer_support.h"
@@ -155,9 +156,10 @@ std::string message_of(const std::exception_ptr& exception) {
   }
 }
 
-}  // namespace
-
-std::string describe(const std::vector<FiberRef>& fibers) {
+// The suspension must be older than the list. Listing visits every queue, and from then on the
+// workers take a fiber's context atomically, as we do.
+std::string describe_all(const std::vector<FiberRef>& fibers,
+                         const BiasedLock::Suspension& /*suspension*/) {
   // The unwinder's first call needs more stack than a fiber may have left.
   Backtrace().capture();
   Describer describer(fibers);
@@ -165,19 +167,26 @@ std::string describe(const std::vector<FiberRef>& fibers) {
   return describer.take_text();
 }
 
-std::string describe_deadlock(const std::vector<FiberRef>& fibers) {
-  return "deadlock: all fibers are asleep, and nothing can wake one\n\n" + describe(fibers);
+}  // namespace
+
+std::string describe(Runtime& runtime) {
+  const BiasedLock::Suspension suspension;
+  return describe_all(runtime.fibers(), suspension);
 }
 
-std::string describe_leak(const std::vector<FiberRef>& fibers) {
+std::string describe_deadlock(Runtime& runtime) {
+  return "deadlock: all fibers are asleep, and nothing can wake one\n\n" + describe(runtime);
+}
+
+std::string describe_leak(Runtime& runtime) {
   return "deadlock: the main fiber has returned, and these are blocked for good\n\n" +
-         describe(fibers);
+         describe(runtime);
 }
 
-std::string describe_abandoned(const std::vector<FiberRef>& fibers) {
+std::string describe_abandoned(Runtime& runtime) {
   return "goro: warning: these fibers did not unwind within Options::shutdown_grace, and are "
          "abandoned\n\n" +
-         describe(fibers);
+         describe(runtime);
 }
 
 std::string describe_uncaught(const FiberState& fiber, const std::exception_ptr& exception) {
@@ -189,11 +198,12 @@ std::string describe_uncaught(const FiberState& fiber, const std::exception_ptr&
 
 std::string dump_fibers() {
   const detail::SchedulerCode unobserved;
+  const detail::BiasedLock::Suspension suspension;
   std::vector<detail::FiberRef> fibers;
   detail::Runtime::for_each_visible([&](detail::Runtime& runtime) {
     for (detail::FiberRef& fiber : runtime.fibers()) fibers.push_back(std::move(fiber));
   });
-  return detail::describe(fibers);
+  return detail::describe_all(fibers, suspension);
 }
 
 }  // namespace goro

@@ -15,6 +15,7 @@
 #include <goro/errors.h>
 #include <goro/run.h>
 
+#include "biased_lock.h"
 #include "epoll.h"
 #include "runtime.h"
 #include "stack_overflow.h"
@@ -68,6 +69,7 @@ void prepare_process() noexcept {
     keep_library_loaded();
     pthread_atfork(nullptr, nullptr, after_fork_in_child);
     install_overflow_handler();
+    BiasedLock::prepare();
   });
 }
 

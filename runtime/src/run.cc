@@ -86,7 +86,7 @@ void run(const Options& options, const MainCall& main) {
     {
       const SchedulerCode unobserved;
       if (runtime.watch([&] { return done.load(); }, watch) == Scheduler::Watch::kDeadlock) {
-        deadlock = describe_deadlock(runtime.fibers());
+        deadlock = describe_deadlock(runtime);
       }
     }
     watch.deadline = saturating_add(real_now(), options.shutdown_grace);
@@ -120,9 +120,9 @@ void run_main(const Options& options, const MainCall& main) {
   const SchedulerCode unobserved;
   if (scheduler->watch([] { return quit_requested.load(); }, {options.detect_deadlock}) ==
       Scheduler::Watch::kDeadlock) {
-    report_and_exit("goro: fatal: " + describe_deadlock(scheduler->fibers()));
+    report_and_exit("goro: fatal: " + describe_deadlock(*scheduler));
   }
-  report_and_exit("goro: SIGQUIT\n\n" + describe(scheduler->fibers()));
+  report_and_exit("goro: SIGQUIT\n\n" + describe(*scheduler));
 }
 
 Runtime& default_runtime() noexcept {

@@ -5,6 +5,22 @@
 
 namespace goro::detail {
 
+void RunQueue::end_chain() noexcept {
+  if (!has_next()) return;
+  const std::lock_guard guard(lock_);
+  if (FiberState* fiber = take_next()) woken_.push_back(*fiber);
+  publish_size();
+}
+
+bool RunQueue::take_next_from(RunQueue& victim) noexcept {
+  if (!victim.has_next()) return false;
+  std::unique_lock guard(victim.lock_);
+  FiberState* fiber = victim.take_next();
+  guard.unlock();
+  if (fiber != nullptr) push_woken(*fiber);
+  return fiber != nullptr;
+}
+
 void RunQueue::promote_spawned(Promote which) noexcept {
   if (empty()) return;
   const std::lock_guard guard(lock_);

@@ -127,7 +127,7 @@ void Runtime::retire(std::unique_ptr<Runtime> runtime, const Ending& ending) {
   trace::flush();
   if (runtime->fiber_count() == 0 && !ending.threads_remain) return runtime.reset();
 
-  if (!ending.fibers_were_reported) write_to_stderr(describe_abandoned(runtime->fibers()));
+  if (!ending.fibers_were_reported) write_to_stderr(describe_abandoned(*runtime));
   const std::lock_guard guard(runtimes_lock);
   runtime->next_ = abandoned_runtimes;
   abandoned_runtimes = runtime.release();

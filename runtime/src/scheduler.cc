@@ -17,6 +17,9 @@ using namespace std::chrono_literals;
 
 // Long enough to make the clock read between turns negligible.
 constexpr int kSwitchesPerTurn = 128;
+// Taking a queue's bias away interrupts every worker for microseconds, so it is given only after
+// enough switches without a thief, for each worker, to have paid for that.
+constexpr std::uint64_t kSwitchesPerReview = 4096;
 constexpr std::size_t kMostFromGlobalQueue = 128;
 constexpr auto kOldestSpawnInterval = 1ms;
 constexpr auto kBusyPollInterval = 500us;
@@ -26,7 +29,7 @@ constexpr auto kBusyPollInterval = 500us;
 Scheduler::Scheduler(const Options& options)
     : Runtime(static_cast<std::size_t>(options.workers),
               static_cast<std::size_t>(options.workers) + kMostSpareThreads, options.stack_size),
-      most_spinners_(static_cast<std::size_t>(std::min(options.workers, available_cpus()) / 2)) {
+      processors_(static_cast<std::size_t>(std::min(options.workers, available_cpus()))) {
   update_wants_searcher();
   enlist();
 }
@@ -56,18 +59,27 @@ bool Scheduler::start_running(PoolThread& me) noexcept {
 }
 
 void Scheduler::run_fibers(PoolThread& me) noexcept {
-  FiberState* next = me.pop();
+  FiberState* next = me.queue().pop();
   // While we searched, pushes woke nobody.
   if (work_is_waiting()) announce_work();
-  for (Clock::time_point now = real_now(); next != nullptr; next = me.pop()) {
+  me.stint = {real_now(), me.counts().switches.read()};
+  for (Clock::time_point now = me.stint.began; next != nullptr; next = me.queue().pop()) {
     me.run(*next, kSwitchesPerTurn);
     const Clock::time_point turn_began = std::exchange(now, real_now());
     me.busy_time += now - turn_began;
+    review_bias(me);
     refill(me, now);
     if (me.take_attention() && !may_continue(me)) return;
     if (try_to_gather_fibers(me)) return;
     if (!me.has_work() && !find_fibers(me, now)) return;
   }
+}
+
+void Scheduler::review_bias(PoolThread& me) noexcept {
+  const std::uint64_t switches = me.counts().switches.read();
+  if (switches - me.switches_at_review < kSwitchesPerReview * parallelism()) return;
+  me.switches_at_review = switches;
+  me.queue().lock().review();
 }
 
 // Between turns, everything that waits gets a place in the queue.
@@ -86,7 +98,7 @@ void Scheduler::refill(PoolThread& me, Clock::time_point now) noexcept {
   timers_for(&me).fire(now);
   if (had_work) poll_if_due(now);
   const bool took = queue.take_from(global_queue(), parallelism(), kMostFromGlobalQueue) != 0;
-  if (!queue.empty()) me.end_chain();
+  if (!queue.empty()) queue.end_chain();
   if (yielder != nullptr) queue.push_woken(*yielder);
   if (took && queue.size() > 1) announce_work();
 }
@@ -126,7 +138,7 @@ bool Scheduler::may_continue(PoolThread& me) noexcept {
 
 void Scheduler::hand_over_queue(Worker& worker) noexcept {
   if (!worker.has_work()) return;
-  worker.end_chain();
+  worker.queue().end_chain();
   global_queue().take_from(worker.queue(), 1, SIZE_MAX);
 }
 

@@ -71,7 +71,12 @@ struct PoolThread final : Worker {
   // The thread's own.
   Clock::duration busy_time = {};  // since sharing was last weighed
   std::uint64_t moved_lines_weighed = 0;
+  std::uint64_t switches_at_review = 0;  // of its queue's bias
   Clock::time_point oldest_promoted_at;
+  struct {
+    Clock::time_point began;
+    std::uint64_t switches = 0;
+  } stint;  // when it last went from searching to running
   struct Sample {
     std::uint64_t steps;  // switches and messages
     bool had_work;
@@ -149,6 +154,7 @@ class Scheduler final : public Runtime {
   bool start_running(PoolThread& me) noexcept;
   void run_fibers(PoolThread& me) noexcept;
   bool may_continue(PoolThread& me) noexcept;
+  void review_bias(PoolThread& me) noexcept;
   void refill(PoolThread& me, Clock::time_point now) noexcept;
   bool find_fibers(PoolThread& me, Clock::time_point now) noexcept;
   void poll_if_due(Clock::time_point now) noexcept;
@@ -159,6 +165,7 @@ class Scheduler final : public Runtime {
   bool search(PoolThread& me, bool has_just_run) noexcept;
   void take_samples(PoolThread& me) noexcept;
   Survey survey(PoolThread& me, std::uint64_t few_steps) noexcept;
+  [[nodiscard]] bool has_free_processor() noexcept;
   bool nap(PoolThread& me, Clock::time_point until) noexcept;
   bool try_to_gather_fibers(PoolThread& me) noexcept;
   void govern_sharing(Clock::time_point now) noexcept;
@@ -190,7 +197,7 @@ class Scheduler final : public Runtime {
   // When the lookout will wake by itself; the distant past if there is none.
   std::atomic<Clock::time_point> lookout_deadline_ = Clock::time_point::min();
   std::atomic<bool> gathering_ = false;  // the governor's verdict
-  const std::size_t most_spinners_;
+  const std::size_t processors_;  // that the workers can use at once
 
   alignas(kCacheLine) std::atomic<int> poll_interest_ = 0;
   std::atomic<Clock::time_point> last_poll_ = Clock::time_point();

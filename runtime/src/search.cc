@@ -20,6 +20,9 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr auto kGlance = 2us;
+// After fibers that ran this long per switch, a needless steal costs less than a full glance.
+constexpr auto kCoarseWork = 10us;
+constexpr auto kShortGlance = 200ns;
 // About what going to sleep and being woken costs.
 constexpr auto kSpin = 40us;
 // Between looks at workers that keep switching. It bounds how late a steal can be.
@@ -81,16 +84,18 @@ Scheduler::Survey Scheduler::survey(PoolThread& me, std::uint64_t few_steps) noe
 bool Scheduler::search(PoolThread& me, bool has_just_run) noexcept {
   Clock::time_point now = real_now();
   // Spinning pays only while work keeps coming, and must leave processors for that work.
-  const bool may_spin = has_just_run && spinners_.fetch_add(1, kRelaxed) < most_spinners_;
+  const bool may_spin = has_just_run && spinners_.fetch_add(1, kRelaxed) < processors_ / 2;
   const auto stop_spinning = defer([&] {
     if (has_just_run) spinners_.fetch_sub(1, kRelaxed);
   });
   const Clock::time_point spin_until = may_spin ? now + kSpin : now;
+  const auto switches = static_cast<Clock::rep>(me.counts().switches.read() - me.stint.switches);
+  const bool is_eager = may_spin && now - me.stint.began > switches * kCoarseWork;
 
   for (Clock::duration nap_length = kFirstNap; !stopping_.load(kRelaxed); now = real_now()) {
     if (find_fibers(me, now)) return true;
     take_samples(me);
-    const Clock::time_point glance_until = now + kGlance;
+    const Clock::time_point glance_until = now + (is_eager && now < spin_until ? kShortGlance : kGlance);
     while (global_queue().empty() && (now = real_now()) < glance_until) cpu_relax();
     if (!global_queue().empty()) continue;
 
@@ -108,9 +113,15 @@ bool Scheduler::search(PoolThread& me, bool has_just_run) noexcept {
     if (!is_reluctant) continue;
     const auto long_steps = static_cast<std::uint64_t>((real_now() - nap_began) / kLongStep);
     victim = survey(me, long_steps).slow;
-    if (victim != nullptr && me.steal_from(*victim)) return true;
+    if (victim != nullptr && has_free_processor() && me.steal_from(*victim)) return true;
   }
   return false;
+}
+
+// If not, a worker that seems slow is more likely waiting for one.
+bool Scheduler::has_free_processor() noexcept {
+  const Guard guard(lock_);
+  return count(State::kRunning) < processors_;
 }
 
 // One napping thread is enough. Returns false if there is one already.
@@ -137,7 +148,7 @@ bool Scheduler::try_to_gather_fibers(PoolThread& me) noexcept {
   for (const auto& worker : workers()) {
     if (worker.get() == &me || pooled(*worker).state != State::kRunning) continue;
     // It cannot stop running without the lock, and looks at its queue afterwards.
-    me.end_chain();
+    me.queue().end_chain();
     worker->queue().take_from(me.queue(), 1, SIZE_MAX);
     set_state(me, State::kSearching);
     return true;

@@ -17,10 +17,12 @@ class SharingGovernor {
 
   // `rate` is the progress per unit of time since the last sample.
   void sample(double rate, bool shared_much) noexcept {
-    if (is_settling_) {
-      is_settling_ = false;  // fibers were still moving
+    // Fibers are still moving. That takes longer if threads have to wait for a processor.
+    if (settling_left_ == kLongestSettling || (settling_left_ > 0 && shared_much)) {
+      --settling_left_;
       return;
     }
+    settling_left_ = 0;
     // A mean at first, and then a moving one: programs go through phases.
     samples_ = std::min(samples_ + 1, kLongestTrial);
     mean_rate_ += (rate - mean_rate_) / samples_;
@@ -37,6 +39,7 @@ class SharingGovernor {
   }
 
  private:
+  static constexpr int kLongestSettling = 12;
   static constexpr int kLongestTrial = 6;
   static constexpr int kShortestHold = 6;
   static constexpr int kLongestHold = 96;
@@ -64,14 +67,14 @@ class SharingGovernor {
 
   void change_way() noexcept {
     gathers_ = !gathers_;
-    is_settling_ = gathers_;
+    settling_left_ = gathers_ ? kLongestSettling : 0;
     samples_ = 0;
   }
 
   bool gathers_ = false;
   bool is_trial_ = false;
-  bool is_settling_ = false;
   bool shared_much_ = false;  // in the last sample, or any of this trial's
+  int settling_left_ = 0;
   int samples_ = 0;
   double mean_rate_ = 0;
   double rate_before_trial_ = 0;

@@ -152,9 +152,9 @@ void Simulation::run_to_end(const MainCall& main) {
   const auto failed = [&] { return failure_.exception != nullptr; };
   const auto all_finished = [&] { return fiber_count() == 0; };
   if (run_until([&] { return returned || failed(); }, {INT64_MAX, INT64_MAX}) == End::kAllBlocked) {
-    fail_with_deadlock(describe_deadlock(fibers()));
+    fail_with_deadlock(describe_deadlock(*this));
   } else if (run_until([&] { return all_finished() || failed(); }, {}) == End::kAllBlocked) {
-    fail_with_deadlock(describe_leak(fibers()));
+    fail_with_deadlock(describe_leak(*this));
   }
   begin_shutdown();
   run_until(all_finished, {});
@@ -167,7 +167,7 @@ Simulation::End Simulation::run_until(Stop stop, Budget budget) {
   while (!stop()) {
     if (budget.steps-- == 0 || budget.clock_jumps == 0) return End::kOutOfBudget;
     fire_alarms(now_);
-    while (FiberState* fiber = worker().pop()) runnable_.push_back(fiber);
+    while (FiberState* fiber = worker().queue().pop()) runnable_.push_back(fiber);
     if (runnable_.empty() || yields_in_a_row_ >= kYieldsBeforeTimeMoves) {
       if (move_time()) {
         --budget.clock_jumps;

@@ -20,14 +20,16 @@ bool ThreadParker::wait_until(Clock::time_point deadline, Quiet quiet) noexcept 
 }
 
 bool ThreadParker::spin() noexcept {
-  constexpr int kRounds = kMinimalLimits ? 0 : 24;
+  // The first rounds cover a hand-off between cores. The later ones end by yielding the processor.
+  constexpr int kTightRounds = 64;
+  constexpr int kRounds = kMinimalLimits ? 0 : kTightRounds + 24;
   Backoff backoff;
   for (int round = 0; round < kRounds; ++round) {
     if (state_.load(kAcquire) == kNotified) {
       state_.store(kEmpty, kRelaxed);
       return true;
     }
-    backoff.pause();
+    round < kTightRounds ? cpu_relax() : backoff.pause();
   }
   return false;
 }

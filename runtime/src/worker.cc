@@ -64,17 +64,10 @@ void Worker::run(FiberState& fiber, int switches) noexcept {
   runtime_.announce_work();
 }
 
-void Worker::end_chain() noexcept {
-  if (run_next_.load(kRelaxed) == nullptr) return;
-  if (FiberState* fiber = run_next_.exchange(nullptr, kAcquire)) queue_.push_woken(*fiber);
-}
-
 bool Worker::steal_from(Worker& victim) noexcept {
   std::size_t stolen = queue_.take_from(victim.queue_, 2, kMostStolen);
   if (stolen == 0) {
-    FiberState* fiber = victim.run_next_.exchange(nullptr, kAcquire);
-    if (fiber == nullptr) return false;
-    queue_.push_woken(*fiber);
+    if (!queue_.take_next_from(victim.queue_)) return false;
     stolen = 1;
   }
   note_moved_lines(stolen * kLinesPerFiberMove);
@@ -128,12 +121,12 @@ void Worker::yield() noexcept {
   if (switches_left_-- <= 0 || needs_attention_.load(kRelaxed)) [[unlikely]] {
     return nullptr;
   }
-  return pop();
+  return queue_.pop();
 }
 
 // Null if the fiber is still switching out on another thread, or is being inspected.
 [[gnu::always_inline]] inline void* Worker::take_context(FiberState* fiber) noexcept {
-  void* context = fiber->context.exchange(nullptr, kAcquire);
+  void* context = queue_.lock().take(fiber->context);
   return context == nullptr && fiber->stack == nullptr ? start(*fiber) : context;
 }
 

@@ -4,7 +4,6 @@
 // to run, when its turn is used up, or when it is asked to. Who calls run() decides what then.
 //
 // Invariants:
-//  - Only the worker's thread fills the run-next slot. Any thread may steal.
 //  - A woken fiber goes to the run-next slot if that is free, so fibers that talk to each other
 //    stay on one core. A turn is a bounded number of switches, so they cannot starve the rest.
 //  - A fiber's context is published by whatever runs after it, once the switch is complete.
@@ -75,14 +74,6 @@ class alignas(kCacheLine) Worker {
 
   // Runs `fiber`, and up to `switches` others after it.
   void run(FiberState& fiber, int switches) noexcept;
-  [[nodiscard, gnu::always_inline]] FiberState* pop() noexcept {
-    if (run_next_.load(kRelaxed) != nullptr) {
-      if (FiberState* fiber = run_next_.exchange(nullptr, kAcquire)) return fiber;
-    }
-    return queue_.pop();
-  }
-  // Sends the run-next fiber to the back of the queue.
-  void end_chain() noexcept;
   // The fiber that yielded to end the last run(), if one did. It is in no queue.
   [[nodiscard]] FiberState* take_yielder() noexcept { return std::exchange(yielder_, nullptr); }
   // Takes half of the victim's queue, or else its run-next fiber.
@@ -91,8 +82,8 @@ class alignas(kCacheLine) Worker {
   // --- On the worker's thread ---
 
   void add_woken(FiberState& fiber) noexcept {
-    if (run_next_.load(kRelaxed) != nullptr) return queue_woken(fiber);
-    run_next_.store(&fiber, kRelease);
+    if (queue_.has_next()) return queue_woken(fiber);
+    queue_.push_next(fiber);
     runtime_.announce_work();
   }
   void add_spawned(FiberState& fiber) noexcept;
@@ -111,9 +102,7 @@ class alignas(kCacheLine) Worker {
 
   [[nodiscard]] const Counts& counts() const noexcept { return counts_; }
   [[nodiscard]] RunQueue& queue() noexcept { return queue_; }
-  [[nodiscard]] bool has_work() const noexcept {
-    return run_next_.load(kRelaxed) != nullptr || !queue_.empty();
-  }
+  [[nodiscard]] bool has_work() const noexcept { return queue_.has_next() || !queue_.empty(); }
   // Asks the worker to return to the scheduler context at its next switch.
   void request_attention() noexcept { needs_attention_.store(true, kRelease); }
   [[nodiscard]] bool take_attention() noexcept {
@@ -146,7 +135,6 @@ class alignas(kCacheLine) Worker {
   void recycle(Stack& stack) noexcept;
 
   // What thieves read.
-  std::atomic<FiberState*> run_next_ = nullptr;
   Counts counts_;
   std::atomic<bool> needs_attention_ = false;
   RunQueue queue_;

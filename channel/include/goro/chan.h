@@ -109,7 +109,12 @@ class Receiving : public Base {
   std::optional<T> recv(std::source_location site = std::source_location::current()) const {
     std::optional<T> value;
     channel_receive(this->channel(), &value, site);
-    return value;
+    if constexpr (std::is_trivially_copyable_v<T> && sizeof(T) <= sizeof(void*)) {
+      // Copied whole, it would be one wide load, which stalls on the two stores that just made it.
+      return value ? std::optional<T>(std::in_place, std::move(*value)) : std::nullopt;
+    } else {
+      return value;
+    }
   }
 
   // Receives only if that needs no waiting. `out` holds the value after `ok`, is empty after
