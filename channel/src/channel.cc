@@ -58,6 +58,19 @@ std::size_t Channel::length() const noexcept {
   return size - std::min(size, end - std::min(end, sent));
 }
 
+// Parking costs a thread and its peer several cache misses. The long pauses also let the peer get
+// ahead to another cache line, yet are shorter than a receiver's before it poisons.
+bool Channel::linger_if_plain_thread(const Cell& cell, CellState seen) noexcept {
+  constexpr int kRounds = kMinimalLimits ? 0 : 4;
+  constexpr int kSpinsPerRound = 24;
+  if (!on_plain_thread()) return false;
+  for (int round = 0; round < kRounds; ++round) {
+    for (int spin = 0; spin < kSpinsPerRound; ++spin) cpu_relax();
+    if (cell.state.load(kRelaxed) != seen) return true;
+  }
+  return false;
+}
+
 bool Channel::fail_parked(Operation& operation, Wake wake) {
   on_interrupt(operation);
   if (wake == Wake::kInterrupted) throw Interrupted();

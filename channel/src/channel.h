@@ -149,6 +149,14 @@ class alignas(kCacheLine) Channel {
   void expand_buffer_from(Ticket b, const Waiter* claimant) noexcept;
   bool update_cell_expand(Cell& cell, Ticket b, const Waiter* claimant) noexcept;
 
+  // Gives a buffer a moment to fill or drain before a plain thread parks. Returns true if the cell
+  // has changed from `seen`.
+  template <Mode kMode>
+  [[nodiscard]] bool linger(const Cell& cell, CellState seen) const noexcept {
+    return kMode == Mode::kBlock && capacity_ != 0 && linger_if_plain_thread(cell, seen);
+  }
+  static bool linger_if_plain_thread(const Cell& cell, CellState seen) noexcept;
+
   // Moves the cell from `seen` to the operation's Coroutine state.
   template <Mode kMode>
   bool try_park_in(const Slot& slot, Ticket ticket, CellState seen, Operation& operation,
@@ -175,8 +183,8 @@ class alignas(kCacheLine) Channel {
 };
 
 template <Mode kMode>
-[[gnu::always_inline]] inline bool Channel::try_park_in(const Slot& slot, Ticket ticket, CellState seen,
-                                                        Operation& operation,
+[[gnu::always_inline]] inline bool Channel::try_park_in(const Slot& slot, Ticket ticket,
+                                                        CellState seen, Operation& operation,
                                                         std::source_location site) noexcept {
   if constexpr (kMode == Mode::kBlock) {
     operation.waiter = &current_waiter();

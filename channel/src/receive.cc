@@ -118,6 +118,7 @@ template <Mode kMode>
     }
 
     // EMPTY or IN_BUFFER. Having seen the sender's ticket once, we only watch the cell.
+    if (spins == 0 && linger<kMode>(cell, state)) continue;
     const Ticket s = spins == 0 ? cells_.read(kSenders) : r + 1;
     if (r < cells_.sender_tickets(s)) {
       if (spins++ < kSpinsBeforePoisoning) {

@@ -64,7 +64,7 @@ template <Mode kMode>
         on_interrupted_cell(*slot.segment);
         return Outcome::kRetry;
       }
-    } else if (try_park_in<kMode>(slot, s, state, operation, site)) {
+    } else if (!linger<kMode>(cell, state) && try_park_in<kMode>(slot, s, state, operation, site)) {
       cell.depart(kSenders);
       return Outcome::kParked;
     }

@@ -31,8 +31,9 @@ void fence_all_cores() noexcept {
     const int error = membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED);
     if (error == 0) return;
     if (error != ENOMEM) {
-      fatal("membarrier(2) has stopped working. Allow it in the seccomp filter, or install the "
-            "filter before the first fiber starts.");
+      fatal(
+          "membarrier(2) has stopped working. Allow it in the seccomp filter, or install the "
+          "filter before the first fiber starts.");
     }
   }
 }

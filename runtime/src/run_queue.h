@@ -6,7 +6,8 @@
 // a thief gets the largest subtrees.
 //
 // Invariants:
-//  - The lists change, and the run-next slot is emptied, under the lock. size() is a hint that needs
+//  - The lists change, and the run-next slot is emptied, under the lock. size() is a hint that
+//  needs
 //    none, and leaves out the slot.
 //  - Only its worker's thread pushes to a worker's queue, or pops from it. Any thread may do the
 //    rest, and anything to the global queue.

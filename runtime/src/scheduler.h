@@ -197,7 +197,7 @@ class Scheduler final : public Runtime {
   // When the lookout will wake by itself; the distant past if there is none.
   std::atomic<Clock::time_point> lookout_deadline_ = Clock::time_point::min();
   std::atomic<bool> gathering_ = false;  // the governor's verdict
-  const std::size_t processors_;  // that the workers can use at once
+  const std::size_t processors_;         // that the workers can use at once
 
   alignas(kCacheLine) std::atomic<int> poll_interest_ = 0;
   std::atomic<Clock::time_point> last_poll_ = Clock::time_point();

@@ -95,7 +95,8 @@ bool Scheduler::search(PoolThread& me, bool has_just_run) noexcept {
   for (Clock::duration nap_length = kFirstNap; !stopping_.load(kRelaxed); now = real_now()) {
     if (find_fibers(me, now)) return true;
     take_samples(me);
-    const Clock::time_point glance_until = now + (is_eager && now < spin_until ? kShortGlance : kGlance);
+    const Clock::time_point glance_until =
+        now + (is_eager && now < spin_until ? kShortGlance : kGlance);
     while (global_queue().empty() && (now = real_now()) < glance_until) cpu_relax();
     if (!global_queue().empty()) continue;
 

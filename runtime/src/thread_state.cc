@@ -49,6 +49,8 @@ GORO_OPAQUE Waiter& current_waiter() noexcept {
   return PlainThread::current();
 }
 
+GORO_OPAQUE bool on_plain_thread() noexcept { return thread_state.role.fiber == nullptr; }
+
 GORO_OPAQUE bool in_simulation() noexcept { return thread_state.role.virtual_time != nullptr; }
 
 GORO_OPAQUE std::uint32_t random_below(std::uint32_t bound) noexcept {

@@ -99,6 +99,7 @@ void add_to_counter(Counter counter, std::int64_t delta) noexcept {
 
 std::atomic<int> running_simulations;
 void yield_if_simulated() noexcept {}
+bool on_plain_thread() noexcept { return true; }
 void note_use(std::uint32_t& last_thread, unsigned /*cache_lines*/) noexcept {
   last_thread = static_cast<std::uint32_t>(checker::running.thread);
 }

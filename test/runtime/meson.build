@@ -1,5 +1,6 @@
 runtime_test = executable(
   'runtime_test',
+  'biased_lock_test.cc',
   'diagnostics_test.cc',
   'fiber_test.cc',
   'progress_test.cc',

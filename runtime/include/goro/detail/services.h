@@ -22,6 +22,9 @@ void free_block(void* block, std::size_t size, std::size_t alignment) noexcept;
 // Uniform in [0, bound). Inside simulate() it comes from the seed.
 std::uint32_t random_below(std::uint32_t bound) noexcept;
 
+// Whether a wait would block the calling thread, as it runs no fiber.
+bool on_plain_thread() noexcept;
+
 // Whether the caller runs inside simulate().
 bool in_simulation() noexcept;
 
