@@ -129,6 +129,18 @@ class FlatMemoryTest : public ChannelFixture {
 };
 GORO_TEST_EVERYWHERE(FlatMemoryTest);
 
+TEST_P(FlatMemoryTest, AWaitingReceiverKeepsOnlyItsOwnSegment) {
+  run([this] {
+    const auto channel = make_chan<int>();
+    for (int value = 0; value < kManyCells; ++value) {
+      const Actor receiver = park(channel, [&] { EXPECT_EQ(channel.recv(), value); });
+      // A receiver frees the segment that it leaves before it parks in the next.
+      EXPECT_LE(segments(), 1U) << "at cell " << value;
+      channel.send(value);
+    }
+  });
+}
+
 TEST_P(FlatMemoryTest, ABurstIsGivenBack) {
   run_with({100000, kUnbounded}, [&](std::size_t capacity) {
     const auto channel = make_chan<int>(capacity);
