@@ -249,7 +249,7 @@ TEST(WaitGroup, AnInterruptedOwnerDoesNotStayForACountThatNeverFalls) {
   EXPECT_TRUE(unwound);
 }
 
-TEST(Groups, WaitDoesNotReturnPastAnEscapedException) {
+TEST(GroupsDeathTest, WaitDoesNotReturnPastAnEscapedException) {
   const auto crash = []() -> absl::Status { throw std::runtime_error("boom"); };
   const auto with = [&](auto group) {
     group->go(crash);
