@@ -42,7 +42,15 @@ constexpr auto kBatchLengths = [] {
   return lengths;
 }();
 
+// ThreadSanitizer counts an allocation and a free as writes. What orders them with a block's uses
+// is an InnerAtomic, which it sees only if it is built in; otherwise it must not see them either.
+std::optional<SchedulerCode> hide_unless_instrumented() noexcept {
+  if (GORO_DETAIL_TSAN_INSTRUMENTED) return std::nullopt;
+  return std::optional<SchedulerCode>(std::in_place);
+}
+
 [[gnu::noinline]] void* allocate_from_heap(std::size_t size, std::size_t alignment) noexcept {
+  const auto unobserved = hide_unless_instrumented();
   void* memory =
       ::operator new(size, std::align_val_t{std::max(alignment, kCacheLine)}, std::nothrow);
   if (memory == nullptr) fail_out_of_memory("a channel or a fiber", size);
@@ -50,9 +58,7 @@ constexpr auto kBatchLengths = [] {
 }
 
 [[gnu::noinline]] void free_to_heap(void* memory, std::size_t alignment) noexcept {
-  // What makes this safe is an InnerAtomic, which ThreadSanitizer sees only if it is built in.
-  std::optional<SchedulerCode> unobserved;
-  if (!GORO_DETAIL_TSAN_INSTRUMENTED) unobserved.emplace();
+  const auto unobserved = hide_unless_instrumented();
   ::operator delete(memory, std::align_val_t{std::max(alignment, kCacheLine)});
 }
 

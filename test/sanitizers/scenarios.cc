@@ -159,6 +159,21 @@ void values_in_reused_cells() {
   }
 }
 
+// One sender allocates a segment, and another, with no edge from it, writes a value there.
+void values_in_anothers_segment() {
+  for (int earlier = 1; earlier <= 80; ++earlier) {
+    const auto channel = make_chan<std::unique_ptr<int>>(200);
+    Cue sent;
+    const Fiber first = go([&] {
+      for (int i = 0; i < earlier; ++i) channel.send(nullptr);
+      sent.give();
+    });
+    sent.await();
+    channel.send(nullptr);
+    first.join();
+  }
+}
+
 void spawn_and_join() {
   Shared shared;
   touch(shared.data);
@@ -379,6 +394,7 @@ std::span<const Scenario> clean_scenarios() {
       SCENARIO(close_beside_len_and_cap),
       SCENARIO(channel_as_lock),
       SCENARIO(values_in_reused_cells),
+      SCENARIO(values_in_anothers_segment),
       SCENARIO(spawn_and_join),
       SCENARIO(wait_group),
       SCENARIO(reused_stacks),
