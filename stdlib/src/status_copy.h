@@ -1,5 +1,7 @@
 #pragma once
 
+#include <string>
+
 #include <absl/status/status.h>
 
 namespace goro::detail {
@@ -9,7 +11,10 @@ namespace goro::detail {
 inline absl::Status unshared_copy(const absl::Status& status) {
   absl::Status copy(status.code(), status.message());
   status.ForEachPayload([&](absl::string_view type, const absl::Cord& payload) {
-    copy.SetPayload(type, absl::Cord(std::string(payload)));
+    // Cord's constructor from a string is a template, whose name clang 18 and later mangle unlike
+    // the g++ that may have built Abseil.
+    const std::string bytes(payload);
+    copy.SetPayload(type, absl::Cord(absl::string_view(bytes)));
   });
   return copy;
 }

@@ -7,6 +7,7 @@
 #include <absl/strings/ascii.h>
 #include <absl/strings/cord.h>
 #include <absl/strings/numbers.h>
+#include <absl/strings/str_cat.h>
 
 #include <goro/net.h>
 
@@ -79,7 +80,7 @@ int error_in(const absl::Status& status) {
 absl::Status to_status(int error) {
   if (error == 0) return absl::OkStatus();
   absl::Status status = describe(error);
-  status.SetPayload(kPayloadName, absl::Cord(std::to_string(error)));
+  status.SetPayload(kPayloadName, absl::Cord(absl::AlphaNum(error).Piece()));
   return status;
 }
 
