@@ -59,7 +59,8 @@ class ChatTest(ServerTest):
         self.assertEqual(line, "* bob left (idle)")
         self.assertGreaterEqual(time.monotonic() - started, 1)
         self.expect("ann: here", ann)
-        self.assertTrue(bob.lines.read().endswith("* bob left (idle)\n"))
+        # Ann's last line may reach the room between the notice and Bob's leaving.
+        self.assertRegex(bob.lines.read(), r"\* bob left \(idle\)\n(ann: here\n)?\Z")
 
     @on_both
     def test_a_client_that_never_reads_holds_up_nobody(self) -> None:
