@@ -103,18 +103,27 @@ TEST(DeadlockTest, IsNotReportedWhileSomeoneCouldSend) {
 using DumpTest = Everywhere;
 GORO_TEST_ON_FIBERS(DumpTest);
 
-TEST_P(DumpTest, ShowsEachFibersWaitSpawnSiteAndStack) {
+TEST_P(DumpTest, ShowsEachFibersWaitAndSpawnSite) {
   run([] {
     auto channel = make_chan<int>();
     const int line = __LINE__;
     const Fiber fiber = go({.name = "w"}, [=] { EXPECT_EQ(wait_in_named_function(channel), 3); });
-    wait_until_dump_shows("wait_in_named_function");
+    wait_until_dump_shows("\"w\": waiting");
     const std::string dump = dump_fibers();
     EXPECT_TRUE(
         contains(dump, "fiber " + std::to_string(fiber.id()) + " \"w\": waiting in chan r"));
     EXPECT_TRUE(contains(dump, here(line + 1)));
     EXPECT_TRUE(contains(dump, "\"main\": running"));
+    channel.send(2);
+    fiber.join();
+  });
+}
 
+TEST_P(DumpTest, NamesTheFunctionsOnAParkedStack) {
+  run([] {
+    auto channel = make_chan<int>();
+    const Fiber fiber = go([=] { EXPECT_EQ(wait_in_named_function(channel), 3); });
+    wait_until_dump_shows("wait_in_named_function");
     std::string from_outside;
     blocking([&] { std::thread([&] { from_outside = dump_fibers(); }).join(); });
     EXPECT_TRUE(contains(from_outside, "wait_in_named_function"));

@@ -17,10 +17,11 @@
 #include <fstream>
 #include <map>
 #include <string>
+#include <string_view>
 
 #include <goro/goro.h>
 
-using namespace std::chrono_literals;
+using namespace std::literals;
 using namespace goro;
 
 // gdb looks for these two by name.
@@ -85,6 +86,7 @@ void overflow_by_one_large_frame() {
     go({.name = "wide"}, [] {
       std::array<volatile char, 300 << 10> frame;
       frame.front() = 1;
+      asm volatile("" : : "r"(frame.data()) : "memory");  // or clang keeps one byte of it
     }).join();
   });
 }
@@ -207,7 +209,8 @@ void return_from_main() {
 void trace_odd_names() {
   run([] {
     auto ball = make_chan<int>();
-    go({.name = "quote\" slash\\ line\n nul" + std::string(1, '\0') + " é \xff \xed\xa0\x80"}, [=] {
+    constexpr auto kName = "quote\" slash\\ line\n nul\0 é \xff \xed\xa0\x80"sv;
+    go({.name = std::string(kName)}, [=] {
       for (int count = 0; count < 2000; ++count) ball.send(count);
       sleep_for(1ms);
       ball.close();
