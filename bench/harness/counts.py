@@ -17,7 +17,7 @@ _FIGURES = {
 }
 
 
-def _counted(plan: Plan, row: str) -> Case:
+def counted(plan: Plan, row: str) -> Case:
     # Without a warm-up, so that the busiest line belongs to the run that is counted.
     return Case(row, GORO_ATOMICS, plan.workers, 0.1, ("warmup_divisor=0",))
 
@@ -27,9 +27,9 @@ def _crossing(plan: Plan) -> Case:
 
 
 def heats(plan: Plan) -> list[Heat]:
-    counted = [Heat([_counted(plan, row)], once=True) for row in _ROWS]
+    untimed = [Heat([counted(plan, row)], once=True) for row in _ROWS]
     timed = [Case(row, GORO, 1) for row in _ONE_CHANNEL_ROWS]
-    return counted + [Heat([case]) for case in timed + [_crossing(plan)] * (plan.cores > 1)]
+    return untimed + [Heat([case]) for case in timed + [_crossing(plan)] * (plan.cores > 1)]
 
 
 def write(results: Results, report: Report) -> None:
@@ -42,15 +42,15 @@ def write(results: Results, report: Report) -> None:
         "to one line. At worst each moves the line between cores; a line that is seldom written "
         "moves far less.",
         ["Row", *_FIGURES.values()],
-        [[f"`{row}`", *(number(results.median(_counted(plan, row), figure)) for figure in _FIGURES)]
+        [[f"`{row}`", *(number(results.median(counted(plan, row), figure)) for figure in _FIGURES)]
          for row in _ROWS])
 
     crossing = results.median(_crossing(plan))
     lines = []
     for row in _ONE_CHANNEL_ROWS:
         alone = results.median(Case(row, GORO, 1))
-        visits = results.median(_counted(plan, row), "shared_line_visits")
-        busiest = results.median(_counted(plan, row), "busiest_line_writes")
+        visits = results.median(counted(plan, row), "shared_line_visits")
+        busiest = results.median(counted(plan, row), "busiest_line_writes")
         if crossing and alone and visits and busiest:
             times = [max((alone + visits * crossing) / cores, busiest * crossing)
                      for cores in _PREDICTED_CORES]

@@ -1,6 +1,6 @@
 """Checks that the speed holds away from the headline rows, and at ten times the scale."""
 
-from . import rows
+from . import counts, rows
 from .programs import GO, GORO
 from .report import Report, number, with_spread
 from .results import Case, Plan, Results, ratio
@@ -36,22 +36,27 @@ def write_general(results: Results, report: Report) -> None:
 
 
 def flat_heats(plan: Plan) -> list[Heat]:
-    return [Heat(_pair(plan, f"{what}/1x") + _pair(plan, f"{what}/10x")) for what in _SCALED]
+    timed = [Heat(_pair(plan, f"{what}/1x") + _pair(plan, f"{what}/10x")) for what in _SCALED]
+    return timed + [Heat([counts.counted(plan, row)], once=True) for row in rows.family(*_SCALED)]
 
 
 def write_flat(results: Results, report: Report) -> None:
     lines = []
     for what, setting in _SCALED.items():
         small, large = f"{what}/1x", f"{what}/10x"
-        counts = [rows.setting(row, setting) * (2 if setting == "channels" else 1)
-                  for row in (small, large)]
-        cells = [what, f"{counts[0]:,} to {counts[1]:,}"]
+        sizes = [rows.setting(row, setting) * (2 if setting == "channels" else 1)
+                 for row in (small, large)]
+        atomics = [number(results.median(counts.counted(results.plan, row), "read_modify_writes"))
+                   for row in (small, large)]
+        cells = [what, f"{sizes[0]:,} to {sizes[1]:,}", " to ".join(atomics)]
         for before, after in zip(_pair(results.plan, small), _pair(results.plan, large)):
             cells += [with_spread(results.summary(before)), with_spread(results.summary(after)),
                       number(ratio(results.median(after), results.median(before)), "×")]
         lines.append(cells)
     report.table(
         "Cost at ten times the scale",
-        "Nanoseconds per message. Go's growth on the same work hints at what the caches cost.",
-        ["More", "Count", "goro", "goro, tenfold", "Growth", "Go", "Go, tenfold", "Growth"],
+        "Nanoseconds per message, and goro's atomic read-modify-writes per message, which show "
+        "its work apart from what the caches cost.",
+        ["More", "Count", "Atomics", "goro", "goro, tenfold", "Growth", "Go", "Go, tenfold",
+         "Growth"],
         lines, labels=2)

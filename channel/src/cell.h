@@ -3,6 +3,7 @@
 // Invariants:
 //  - A cell has at most one visitor per side: the holders of its ticket from S, R and B. Each sets
 //    its `departed` flag as its last touch. Only a parked operation comes back, to withdraw.
+//    Others in the segment may glance at its state, as a hint.
 //  - A parked Operation is read only by the thread that moved the cell to a RESUMING state, or by a
 //    sole peer: a ticket holder that no expander competes with. Its owner does not leave until the
 //    cell has left that state, and that peer has finished with it.

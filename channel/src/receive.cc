@@ -98,6 +98,7 @@ template <Mode kMode>
       return Outcome::kDone;
     }
     if (is_coroutine_send(state)) {
+      cells_.prefetch_waiter_after(slot, r);
       Operation* sender = expands() ? cell.try_resume(state, S_RESUMING_RCV, claimant, backoff)
                                     : cell.try_resume_alone(state, claimant, backoff);
       if (sender == nullptr) continue;

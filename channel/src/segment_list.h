@@ -84,6 +84,16 @@ class SegmentList {
     return {&segment->cell(layout_, ticket - first), segment};
   }
 
+  // Starts loading the operation that is parked a few cells after the caller's, if there is one.
+  // Where thousands wait, each one's stack is cold and costs a walk of the page tables.
+  void prefetch_waiter_after(const Slot& slot, Ticket ticket) const noexcept {
+    constexpr Ticket kAhead = 4;
+    const Ticket index = ticket + kAhead - slot.segment->begin;
+    if (index >= slot.segment->size) return;
+    const CellState state = slot.segment->cell(layout_, index).state.load(kRelaxed);
+    if (is_coroutine(state)) __builtin_prefetch(&operation_in(state));
+  }
+
   // The paper's onInterruptedCell: the last touch of the cell's owner. Returns true if the list was
   // orphaned and the caller, being the last of all, must free the channel.
   [[nodiscard]] bool on_interrupted_cell(Segment& segment) noexcept;

@@ -34,6 +34,7 @@ template <Mode kMode>
   for (Backoff backoff;;) {
     CellState state = cell.state.load();
     if (is_coroutine_rcv(state)) {
+      cells_.prefetch_waiter_after(slot, s);
       Operation* receiver = cell.try_resume_alone(state, claimant_of<kMode>(operation), backoff);
       if (receiver == nullptr) continue;
       type_.hand_over(receiver->value, operation.value);
