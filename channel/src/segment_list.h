@@ -84,10 +84,14 @@ class SegmentList {
     return {&segment->cell(layout_, ticket - first), segment};
   }
 
-  // Starts loading the operation that is parked a few cells after the caller's, if there is one.
-  // Where thousands wait, each one's stack is cold and costs a walk of the page tables.
+  // Starts loading the operation that is parked a few cells after the caller's. Where thousands
+  // wait, each one's stack is cold; where few do, the look would only pull a line from its writer.
   void prefetch_waiter_after(const Slot& slot, Ticket ticket) const noexcept {
+    constexpr Ticket kLongQueue = 1024;
     constexpr Ticket kAhead = 4;
+    if (kMinimalLimits || frontier_.load(kRelaxed) - ticket < kLongQueue) [[likely]] {
+      return;
+    }
     const Ticket index = ticket + kAhead - slot.segment->begin;
     if (index >= slot.segment->size) return;
     const CellState state = slot.segment->cell(layout_, index).state.load(kRelaxed);
