@@ -59,13 +59,13 @@ std::size_t Channel::length() const noexcept {
 }
 
 // Parking costs a thread and its peer several cache misses. The long pauses also let the peer get
-// ahead to another cache line, yet are shorter than a receiver's before it poisons.
-bool Channel::linger_if_plain_thread(const Cell& cell, CellState seen) noexcept {
-  constexpr int kRounds = kMinimalLimits ? 0 : 4;
-  constexpr int kSpinsPerRound = 24;
+// ahead to another cache line, yet are shorter than its way through the whole buffer.
+bool Channel::linger_if_plain_thread(const Cell& cell, CellState seen) const noexcept {
+  constexpr int kRounds = kMinimalLimits ? 0 : 8;
   if (!on_plain_thread()) return false;
+  const std::size_t spins_per_round = std::clamp<std::size_t>(capacity_, 24, 64);
   for (int round = 0; round < kRounds; ++round) {
-    for (int spin = 0; spin < kSpinsPerRound; ++spin) cpu_relax();
+    for (std::size_t spin = 0; spin < spins_per_round; ++spin) cpu_relax();
     if (cell.state.load(kRelaxed) != seen) return true;
   }
   return false;

@@ -155,7 +155,7 @@ class alignas(kCacheLine) Channel {
   [[nodiscard]] bool linger(const Cell& cell, CellState seen) const noexcept {
     return kMode == Mode::kBlock && capacity_ != 0 && linger_if_plain_thread(cell, seen);
   }
-  static bool linger_if_plain_thread(const Cell& cell, CellState seen) noexcept;
+  [[nodiscard]] bool linger_if_plain_thread(const Cell& cell, CellState seen) const noexcept;
 
   // Moves the cell from `seen` to the operation's Coroutine state.
   template <Mode kMode>
