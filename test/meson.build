@@ -4,6 +4,11 @@ is_sanitized = get_option('b_sanitize') != 'none'
 # Compiling the tests takes far longer than running them.
 quick_to_build = ['optimization=0', 'unity=on', 'unity_size=20']
 
+# An emulator has threads of its own, which hide deadlock. It cannot start a death test, and Abseil
+# finds no symbols under it.
+not_when_emulated = '--gtest_filter=-DeadlockTest.*:*DeathTest.*:*.NamesTheFunctions*'
+gtest_args = meson.is_cross_build() ? [not_when_emulated] : []
+
 test_support_dep = declare_dependency(
   link_whole: static_library(
     'test_support',

@@ -11,11 +11,4 @@ net_test = executable(
   override_options: quick_to_build,
 )
 
-# Death tests start the program again, which an emulator cannot.
-test(
-  'net',
-  net_test,
-  args: meson.is_cross_build() ? ['--gtest_filter=-*DeathTest*'] : [],
-  suite: 'net',
-  timeout: 120,
-)
+test('net', net_test, args: gtest_args, suite: 'net', timeout: 120)

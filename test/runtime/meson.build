@@ -11,11 +11,7 @@ runtime_test = executable(
   # Only an optimiser would keep a thread's addresses across a switch.
   override_options: quick_to_build + ['optimization=' + (is_sanitized ? '0' : '1')],
 )
-# An emulator has threads of its own, which hide deadlock. It cannot start a death test, and Abseil
-# finds no symbols under it.
-not_when_emulated = '--gtest_filter=-DeadlockTest.*:*DeathTest.*:*.NamesTheFunctions*'
-runtime_filter = meson.is_cross_build() ? [not_when_emulated] : []
-test('runtime', runtime_test, args: runtime_filter, suite: 'runtime', timeout: 120)
+test('runtime', runtime_test, args: gtest_args, suite: 'runtime', timeout: 120)
 
 # What can only be seen from outside the process. Sanitizers bring their own fault handlers and
 # address-space needs, so this runs without them.

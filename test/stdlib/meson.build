@@ -6,7 +6,7 @@ test(
     dependencies: test_support_dep,
     override_options: quick_to_build,
   ),
-  args: meson.is_cross_build() ? ['--gtest_filter=-*DeathTest.*'] : [],
+  args: gtest_args,
   suite: 'stdlib',
   timeout: 120,
 )
