@@ -12,6 +12,7 @@ project(
 )
 
 cxx = meson.get_compiler('cpp')
+fs = import('fs')
 
 # Whoever runs code on a fiber needs these: the probes keep a large frame from jumping the guard.
 goro_exported_args = cxx.get_supported_arguments('-fstack-clash-protection')
@@ -45,6 +46,16 @@ goro_dep = declare_dependency(
   dependencies: goro_public_deps,
   compile_args: goro_exported_args,
 )
+
+# The optional libraries, which the tests need too.
+with_http = get_option('http') or get_option('tests')
+with_tls = get_option('tls') or with_http
+if with_tls and fs.is_dir('stdlib/tls')
+  subdir('stdlib/tls')
+endif
+if with_http and fs.is_dir('stdlib/http')
+  subdir('stdlib/http')
+endif
 
 subdir('packaging')
 if get_option('examples')

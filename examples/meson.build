@@ -12,13 +12,17 @@ examples = {
   'mistakes': [],
   'proxy': [],
 }
+foreach name : ['supervisor', 'ledger', 'api', 'crawler']
+  if fs.exists(name / name + '.cc')
+    examples += {name: name in ['api', 'crawler'] ? [get_variable('goro_http_dep', disabler())] : []}
+  endif
+endforeach
 
 example_deps = [goro_dep]
 foreach part : ['statusor', 'str_format', 'strings', 'time']
   example_deps += dependency('absl_' + part)
 endforeach
 
-fs = import('fs')
 foreach name, extra_deps : examples
   stem = name / name
   program = executable(name, stem + '.cc', dependencies: example_deps + extra_deps)

@@ -36,3 +36,9 @@ if not is_sanitized and not get_option('b_lto') and not meson.is_cross_build()
   subdir('checker')
 endif
 subdir('runtime')
+
+foreach part : ['simulation', 'debug', 'process', 'guest', 'io', 'tls', 'http', 'scheduler']
+  if fs.is_dir(part)
+    subdir(part)
+  endif
+endforeach
