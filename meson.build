@@ -32,7 +32,7 @@ subdir('stdlib')
 goro_lib = library(
   'goro',
   goro_sources,
-  include_directories: [goro_includes, channel_internals],
+  include_directories: [goro_includes, runtime_internals, channel_internals],
   dependencies: [goro_public_deps, goro_private_deps],
   cpp_args: [goro_exported_args, '-fno-semantic-interposition'],
   override_options: ['cpp_std=c++20'],

@@ -10,7 +10,7 @@
 
 #include "engine/races.h"
 #include "engine/scheduler.h"
-#include "thread_census.h"
+#include "os/thread_census.h"
 
 namespace goro::checker {
 namespace {

@@ -6,7 +6,7 @@
 
 #include <goro/detail/waiter.h>
 
-#include "thread_parker.h"
+#include "os/thread_parker.h"
 
 namespace goro::checker {
 

@@ -11,8 +11,8 @@ checked_code = static_library(
   'checked_code',
   channel_sources,
   files(
-    '../../runtime/src/thread_parker.cc',
-    '../../runtime/src/waiter.cc',
+    '../../runtime/src/os/thread_parker.cc',
+    '../../runtime/src/fiber/waiter.cc',
     '../../select/src/select.cc',
     'calls.cc',
     'execution.cc',

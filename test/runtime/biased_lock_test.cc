@@ -1,5 +1,5 @@
 // The run queue's lock, alone and under a worker that has switched long enough to own its bias.
-#include "biased_lock.h"
+#include "os/biased_lock.h"
 
 #include <atomic>
 #include <mutex>

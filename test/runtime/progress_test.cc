@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "helpers.h"
-#include "sharing_governor.h"
+#include "scheduler/sharing_governor.h"
 #include "support/everywhere.h"
 
 namespace goro::test {

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "helpers.h"
-#include "options.h"
+#include "os/cpu_quota.h"
 
 namespace goro::test {
 namespace {

@@ -1,0 +1,8 @@
+goro_sources += files(
+  'debugger_layout.cc',
+  'dump.cc',
+  'json_string.cc',
+  'stack_overflow.cc',
+  'stats.cc',
+  'trace.cc',
+)

@@ -1,0 +1,16 @@
+goro_sources += files(
+  'context_switch.cc',
+  'enter_by_jump.S',
+  'fiber.cc',
+  'fiber_state.cc',
+  'local_values.cc',
+  'options.cc',
+  'overflow_report.cc',
+  'poll_interest.cc',
+  'run_queue.cc',
+  'runtime.cc',
+  'thread_state.cc',
+  'timer_heap.cc',
+  'waiter.cc',
+  'worker.cc',
+)

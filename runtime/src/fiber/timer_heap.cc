@@ -1,0 +1,219 @@
+#include "fiber/timer_heap.h"
+
+#include <algorithm>
+#include <new>
+#include <utility>
+
+#include "fiber/runtime.h"
+#include "fiber/thread_state.h"
+#include "os/fatal.h"
+#include "os/sanitizer_support.h"
+
+namespace goro::detail {
+namespace {
+
+constexpr std::size_t kFewestEntriesToSweep = 64;
+// Above this, an emptied heap gives its memory back.
+constexpr std::size_t kLargestIdleCapacity = 16384;
+
+SpinLock unused_heaps_lock;
+TimerHeap* unused_heaps = nullptr;
+
+}  // namespace
+
+TimerHeap& TimerHeap::acquire() noexcept {
+  const std::lock_guard guard(unused_heaps_lock);
+  if (unused_heaps != nullptr) return *std::exchange(unused_heaps, unused_heaps->next_unused_);
+  auto* heap = new (std::nothrow) TimerHeap;
+  if (heap == nullptr) fail_out_of_memory("timers", sizeof(TimerHeap));
+  return *heap;
+}
+
+void TimerHeap::release(TimerHeap& heap) noexcept {
+  const std::lock_guard guard(unused_heaps_lock);
+  heap.next_unused_ = std::exchange(unused_heaps, &heap);
+}
+
+TimerHeap* TimerHeap::lock_heap_of(Alarm& alarm, Guard& guard) noexcept {
+  for (;;) {
+    TimerHeap* heap = alarm.heap_.load(kAcquire);
+    if (heap == nullptr) return nullptr;
+    guard = Guard(heap->lock_);
+    if (alarm.heap_.load(kRelaxed) == heap) return heap;
+    guard.unlock();
+  }
+}
+
+bool TimerHeap::arm(Alarm& alarm, Clock::time_point deadline, TimerHeap& heap) noexcept {
+  Guard guard;
+  TimerHeap* previous = lock_heap_of(alarm, guard);
+  if (previous != nullptr) previous->erase(alarm);
+  if (previous != nullptr && previous != &heap && previous->firing_alarm_ == &alarm) {
+    // The firing thread looks at its heaps again before it sleeps.
+    if (deadline != kNoDeadline) previous->insert(alarm, deadline);
+    return false;
+  }
+  if (deadline == kNoDeadline) return false;
+  if (previous != &heap) {
+    alarm.heap_.store(&heap, kRelease);
+    if (guard) guard.unlock();
+    guard = Guard(heap.lock_);
+  }
+  return heap.insert(alarm, deadline);
+}
+
+bool TimerHeap::disarm(Alarm& alarm, bool wait_for_callback) noexcept {
+  bool was_armed = false;
+  for (Backoff backoff;; backoff.pause()) {
+    Guard guard;
+    TimerHeap* heap = lock_heap_of(alarm, guard);
+    if (heap == nullptr) return false;
+    was_armed = heap->erase(alarm) || was_armed;
+    if (!wait_for_callback || heap->firing_alarm_ != &alarm ||
+        heap->firing_thread_ == &this_thread()) {
+      return was_armed;
+    }
+  }
+}
+
+void TimerHeap::fire_due(Clock::time_point now) noexcept {
+  Guard guard(lock_);
+  if (firing_thread_ != nullptr) return;
+  // Bounded, because a callback may arm an alarm that is due again.
+  for (std::size_t left = entries_.size();
+       left > 0 && !entries_.empty() && entries_.front().deadline <= now; --left) {
+    if (Alarm* alarm = pop_entry()) call(*alarm, alarm->callback_, guard);
+  }
+  if (!entries_.empty()) earliest_.store(entries_.front().deadline, kRelaxed);
+}
+
+void TimerHeap::drain(bool is_simulated) noexcept {
+  Guard guard(lock_);
+  while (!entries_.empty()) {
+    const Entry entry = entries_.front();
+    Alarm* armed = pop_entry();
+    if (armed == nullptr) continue;
+    Alarm& alarm = *armed;
+    if (alarm.kind_ == Alarm::Kind::kOutlivesRuntime && !is_simulated) {
+      // Under our lock throughout, so that a disarm finds it in one heap or the other.
+      Runtime& heir = default_runtime();
+      TimerHeap& heap = heir.timers_for(nullptr);
+      {
+        const std::lock_guard heir_guard(heap.lock_);
+        alarm.heap_.store(&heap, kRelease);
+        heap.insert(alarm, entry.deadline);
+      }
+      heir.on_earlier_alarm(entry.deadline);
+    } else if (alarm.on_drop_ != nullptr) {
+      call(alarm, alarm.on_drop_, guard);
+    }
+  }
+}
+
+// The callback may destroy the alarm.
+void TimerHeap::call(Alarm& alarm, Alarm::Callback callback, Guard& guard) noexcept {
+  firing_alarm_ = &alarm;
+  firing_thread_ = &this_thread();
+  void* argument = alarm.argument_;
+  const bool is_observed = alarm.kind_ != Alarm::Kind::kWaitDeadline;
+  guard.unlock();
+  if (is_observed) {
+    const ObservedCode observed;
+    tsan_acquire(&alarm);  // from arm()
+    callback(argument);
+    tsan_release(this);  // to disarm()
+  } else {
+    callback(argument);
+  }
+  guard.lock();
+  firing_alarm_ = nullptr;
+  firing_thread_ = nullptr;
+}
+
+bool TimerHeap::insert(Alarm& alarm, Clock::time_point deadline) noexcept try {
+  if (entries_.size() >= 2 * armed_ + kFewestEntriesToSweep) drop_disarmed_entries();
+  if (free_slots_.empty()) {
+    slots_.push_back(nullptr);
+    free_slots_.reserve(slots_.capacity());  // so that freeing a slot cannot fail
+    free_slots_.push_back(slots_.size() - 1);
+  }
+  alarm.slot_ = free_slots_.back();
+  free_slots_.pop_back();
+  slots_[alarm.slot_] = &alarm;
+  ++armed_;
+  entries_.push_back({deadline, alarm.slot_});
+  std::push_heap(entries_.begin(), entries_.end());
+  if (deadline >= earliest_.load(kRelaxed)) return false;
+  // Sequentially consistent: we read the lookout's deadline next, and it does the reverse.
+  earliest_.store(deadline);
+  return true;
+} catch (const std::bad_alloc&) {
+  fail_out_of_memory("timers", entries_.size() * sizeof(Entry));
+}
+
+bool TimerHeap::erase(Alarm& alarm) noexcept {
+  const std::size_t slot = std::exchange(alarm.slot_, Alarm::kNotArmed);
+  if (slot == Alarm::kNotArmed) return false;
+  slots_[slot] = nullptr;
+  if (--armed_ != 0) return true;
+  earliest_.store(kNoDeadline, kRelaxed);
+  entries_.clear();
+  slots_.clear();
+  free_slots_.clear();
+  if (slots_.capacity() > kLargestIdleCapacity) {
+    entries_.shrink_to_fit();
+    slots_.shrink_to_fit();
+    free_slots_.shrink_to_fit();
+  }
+  return true;
+}
+
+// Removes the first entry. Returns its alarm, now disarmed, unless it was so already.
+Alarm* TimerHeap::pop_entry() noexcept {
+  const std::size_t slot = entries_.front().slot;
+  std::pop_heap(entries_.begin(), entries_.end());
+  entries_.pop_back();
+  free_slots_.push_back(slot);
+  earliest_.store(entries_.empty() ? kNoDeadline : entries_.front().deadline, kRelaxed);
+  Alarm* alarm = slots_[slot];
+  if (alarm != nullptr) erase(*alarm);
+  return alarm;
+}
+
+// Leaves `earliest_` as it is, so that whoever waits for that time still covers the later ones.
+void TimerHeap::drop_disarmed_entries() noexcept {
+  std::erase_if(entries_, [this](const Entry& entry) {
+    if (slots_[entry.slot] != nullptr) return false;
+    free_slots_.push_back(entry.slot);
+    return true;
+  });
+  std::make_heap(entries_.begin(), entries_.end());
+}
+
+void Alarm::arm(Clock::time_point deadline) noexcept {
+  if (kind_ != Kind::kWaitDeadline) tsan_release(this);
+  Runtime& runtime = current_runtime();
+  const SchedulerCode unobserved;
+  if (TimerHeap::arm(*this, deadline, runtime.timers_for(this_thread().role.worker))) {
+    runtime.on_earlier_alarm(deadline);
+  }
+}
+
+bool Alarm::disarm() noexcept {
+  bool was_armed = false;
+  {
+    const SchedulerCode unobserved;
+    was_armed = TimerHeap::disarm(*this, true);
+  }
+  if (kind_ != Kind::kWaitDeadline && tsan_present()) {
+    if (const TimerHeap* heap = heap_.load(kRelaxed)) tsan_acquire(heap);
+  }
+  return was_armed;
+}
+
+bool Alarm::cancel() noexcept {
+  const SchedulerCode unobserved;
+  return TimerHeap::disarm(*this, false);
+}
+
+}  // namespace goro::detail

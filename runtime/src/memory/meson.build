@@ -1,0 +1,5 @@
+goro_sources += files(
+  'block_cache.cc',
+  'stack_guard.cc',
+  'stack_pool.cc',
+)

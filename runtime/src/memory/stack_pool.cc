@@ -1,0 +1,165 @@
+#include "memory/stack_pool.h"
+
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <bit>
+#include <memory>
+#include <new>
+#include <utility>
+
+#include "os/fatal.h"
+#include "os/sanitizer_support.h"
+
+namespace goro::detail {
+namespace {
+
+constexpr std::size_t kStacksPerSlab = 64;  // the bits of Slab::free
+constexpr std::size_t kSlabBytes = std::size_t{32} * 1024 * 1024;
+// Colours stay within a kilobyte, so that a parked fiber's frames still fit in one page.
+constexpr std::size_t kColours = 16;
+constexpr int kMapFlags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_STACK;
+constexpr const char* kPurpose =
+    "a fiber's stack (start fewer fibers, or lower Options::stack_size)";
+
+std::byte* start_of(const Slab& slab) { return slab.stacks.front().bottom - guard_size(); }
+
+std::size_t length_of(const Slab& slab) {
+  return slab.stacks.size() * (slab.stack_size + guard_size());
+}
+
+std::uint64_t all_of(const Slab& slab) { return ~std::uint64_t{0} >> (64 - slab.stacks.size()); }
+
+Slab& map_slab(std::size_t stack_size) noexcept try {
+  const std::size_t stride = stack_size + guard_size();
+  std::size_t count = std::clamp<std::size_t>(kSlabBytes / stride, 1, kStacksPerSlab);
+  void* memory = nullptr;
+  while ((memory = mmap(nullptr, count * stride, PROT_READ | PROT_WRITE, kMapFlags, -1, 0)) ==
+         MAP_FAILED) {
+    count /= 2;
+    if (count == 0) fail_out_of_memory(kPurpose, stride);
+  }
+  madvise(memory, count * stride, MADV_NOHUGEPAGE);
+  if (lsan_present()) __lsan_register_root_region(memory, count * stride);
+
+  auto slab = std::make_unique<Slab>();
+  slab->stack_size = stack_size;
+  slab->stacks = std::vector<Stack>(count);
+  slab->free = all_of(*slab);
+  for (std::size_t index = 0; Stack & stack : slab->stacks) {
+    stack.bottom = static_cast<std::byte*>(memory) + index * stride + guard_size();
+    stack.slab = slab.get();
+    stack.colour = static_cast<std::uint16_t>(index++ % kColours * kCacheLine);
+  }
+  return *slab.release();
+} catch (const std::bad_alloc&) {
+  fail_out_of_memory(kPurpose, sizeof(Slab));
+}
+
+void unmap_slab(Slab* slab) noexcept {
+  for (const Stack& stack : slab->stacks) forget_guard(stack.guard);
+  if (lsan_present()) __lsan_unregister_root_region(start_of(*slab), length_of(*slab));
+  munmap(start_of(*slab), length_of(*slab));
+  delete slab;
+}
+
+}  // namespace
+
+StackPool::~StackPool() { slabs_.clear_and_dispose(unmap_slab); }
+
+Stack& StackPool::acquire(std::size_t size) noexcept {
+  std::unique_lock guard(lock_);
+  FreeLists& lists = by_size_[size];
+  Slab* slab = nullptr;
+  if (!lists.warm.empty() || !lists.cold.empty()) {
+    slab = &(lists.warm.empty() ? lists.cold : lists.warm).back();
+  } else {
+    guard.unlock();
+    slab = &map_slab(size);
+    guard.lock();
+    slabs_.push_back(*slab);
+  }
+  const int index = std::countr_zero(slab->warm != 0 ? slab->warm : slab->free);
+  slab->free &= ~(std::uint64_t{1} << index);
+  slab->warm &= slab->free;
+  refile(*slab);
+  guard.unlock();
+
+  Stack& stack = slab->stacks[static_cast<std::size_t>(index)];
+  if (stack.guard == Guard::kNone) {
+    stack.guard = install_guard(stack.bottom - guard_size(), index == 0);
+  }
+  return stack;
+}
+
+void StackPool::release(Stack& stack) noexcept {
+  Slab& slab = *stack.slab;
+  const std::uint64_t bit = std::uint64_t{1} << (&stack - slab.stacks.data());
+  const std::lock_guard guard(lock_);
+  slab.free |= bit;
+  slab.warm |= bit;
+  refile(slab);
+}
+
+void StackPool::refile(Slab& slab) noexcept {
+  slab.used_since_trim = true;
+  slab.in_free_list.unlink();
+  if (slab.free == 0) return;
+  FreeLists& lists = by_size_[slab.stack_size];
+  (slab.warm != 0 ? lists.warm : lists.cold).push_back(slab);
+}
+
+void StackPool::mark_unused() noexcept {
+  const std::lock_guard guard(lock_);
+  for (auto& [size, lists] : by_size_) {
+    for (Slab& slab : lists.warm) slab.used_since_trim = false;
+  }
+}
+
+bool StackPool::has_warm_stacks() noexcept {
+  const std::lock_guard guard(lock_);
+  return std::any_of(by_size_.begin(), by_size_.end(),
+                     [](const auto& entry) { return !entry.second.warm.empty(); });
+}
+
+Slab* StackPool::find_unused_slab() noexcept {
+  for (auto& [size, lists] : by_size_) {
+    if (!lists.warm.empty() && !lists.warm.front().used_since_trim) return &lists.warm.front();
+  }
+  return nullptr;
+}
+
+std::size_t StackPool::trim_one() noexcept {
+  std::unique_lock guard(lock_);
+  Slab* slab = find_unused_slab();
+  if (slab == nullptr) return 0;
+  // The system calls are slow, so the stacks are taken out of the pool for them.
+  const std::uint64_t taken = std::exchange(slab->warm, 0);
+  if (slab->free == all_of(*slab)) {
+    slab->in_free_list.unlink();
+    slab->in_pool.unlink();
+    guard.unlock();
+    unmap_slab(slab);
+  } else {
+    slab->free &= ~taken;
+    refile(*slab);
+    guard.unlock();
+    for (std::uint64_t left = taken; left != 0; left &= left - 1) {
+      const Stack& stack = slab->stacks[static_cast<std::size_t>(std::countr_zero(left))];
+      madvise(stack.bottom, stack.size(), MADV_DONTNEED);
+    }
+    guard.lock();
+    slab->free |= taken;
+    refile(*slab);
+  }
+  return static_cast<std::size_t>(std::popcount(taken));
+}
+
+void remap(const Stack& stack) noexcept {
+  if (mmap(stack.bottom, stack.size(), PROT_READ | PROT_WRITE, kMapFlags | MAP_FIXED, -1, 0) ==
+      MAP_FAILED) {
+    fail_out_of_memory(kPurpose, stack.size());
+  }
+}
+
+}  // namespace goro::detail

@@ -1,0 +1,113 @@
+// A runtime's stacks, carved from large mappings called slabs.
+//
+// Invariants:
+//  - A free stack is "warm" while its pages may be resident. Warm stacks are reused first, and
+//    trim() returns the pages of those that stayed unused.
+//  - A slab is in the warm list if it has a warm stack, else in the cold list if it has a free one.
+//  - A fiber is its stack's occupant from its start to its end, and is alive while the stack's lock
+//    shows it there. That is how all started fibers are found, at no cost to a list.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <mutex>
+#include <vector>
+
+#include <boost/intrusive/list.hpp>
+
+#include <goro/clock.h>
+#include <goro/detail/spin_lock.h>
+
+#include "memory/stack_guard.h"
+
+namespace goro::detail {
+
+class FiberState;
+struct Slab;
+
+struct Stack {
+  [[nodiscard]] std::size_t size() const noexcept;
+  // Where the first frame goes. It differs from stack to stack, since frames at one offset in
+  // their pages would all compete for the same few cache sets.
+  [[nodiscard]] std::byte* start() const noexcept { return bottom + size() - colour; }
+
+  std::byte* bottom = nullptr;  // the guard lies just below
+  Slab* slab = nullptr;
+  FiberState* occupant = nullptr;
+  void* tsan_fiber = nullptr;
+  InnerSpinLock lock;  // for `occupant`
+  Guard guard = Guard::kNone;
+  std::uint16_t colour = 0;
+};
+
+struct Slab {
+  using Hook = boost::intrusive::list_member_hook<
+      boost::intrusive::link_mode<boost::intrusive::auto_unlink>>;
+
+  std::size_t stack_size = 0;
+  std::vector<Stack> stacks;
+  std::uint64_t free = 0;  // a bit per stack
+  std::uint64_t warm = 0;
+  bool used_since_trim = true;
+  Hook in_pool;
+  Hook in_free_list;
+};
+
+inline std::size_t Stack::size() const noexcept { return slab->stack_size; }
+
+class StackPool {
+ public:
+  StackPool() = default;
+  StackPool(const StackPool&) = delete;
+  StackPool& operator=(const StackPool&) = delete;
+  ~StackPool();
+
+  // `size` is a multiple of the page size. Running out is fatal, with a message.
+  Stack& acquire(std::size_t size) noexcept;
+  void release(Stack& stack) noexcept;
+
+  // Trimming takes two steps, some time apart: mark every slab unused, and then give back the warm
+  // stacks of those that still are, a slab per call. trim_one() returns how many that was.
+  void mark_unused() noexcept;
+  std::size_t trim_one() noexcept;
+  [[nodiscard]] bool has_warm_stacks() noexcept;
+
+  // Calls `visit` for each started fiber, which cannot end meanwhile.
+  template <class Visit>
+  void for_each_occupant(Visit visit) {
+    const std::lock_guard guard(lock_);
+    for (Slab& slab : slabs_) {
+      for (Stack& stack : slab.stacks) {
+        const std::lock_guard stack_guard(stack.lock);
+        if (stack.occupant != nullptr) visit(*stack.occupant);
+      }
+    }
+  }
+
+ private:
+  friend struct DebuggerLayout;
+
+  template <Slab::Hook Slab::* kHook>
+  using List = boost::intrusive::list<Slab, boost::intrusive::member_hook<Slab, Slab::Hook, kHook>,
+                                      boost::intrusive::constant_time_size<false>>;
+
+  // Of one stack size. The most recently used slab is last.
+  struct FreeLists {
+    List<&Slab::in_free_list> warm;
+    List<&Slab::in_free_list> cold;
+  };
+
+  void refile(Slab& slab) noexcept;
+  Slab* find_unused_slab() noexcept;
+
+  InnerSpinLock lock_;
+  List<&Slab::in_pool> slabs_;
+  std::map<std::size_t, FreeLists> by_size_;
+};
+
+// Maps fresh pages over the stack, which also makes ThreadSanitizer forget their history.
+void remap(const Stack& stack) noexcept;
+
+}  // namespace goro::detail

@@ -1,0 +1,90 @@
+// A lock that one thread takes all the time, and others seldom. While it is biased to that owner,
+// the owner takes it with plain stores, and the first visitor pays for a fence on every core.
+//
+// Invariants:
+//  - `biased_` changes only under the spin lock, and is false while a visitor holds that.
+//  - The owner sets `inside_` and then reads `biased_`. A visitor clears `biased_`, has the kernel
+//    fence the owner's core, and then reads `inside_`. So at least one of the two sees the other.
+//  - The owner waits for nothing while it is inside.
+//  - A lock whose owner never calls review() is a plain spin lock, for any number of "owners".
+#pragma once
+
+#include <atomic>
+
+#include <goro/detail/atomic.h>
+#include <goro/detail/spin_lock.h>
+
+namespace goro::detail {
+
+class BiasedLock {
+ public:
+  // For any thread.
+  void lock() noexcept;
+  void unlock() noexcept { spin_lock_.unlock(); }
+
+  // For the owner's thread.
+  class OwnerGuard {
+   public:
+    [[gnu::always_inline]] explicit OwnerGuard(BiasedLock& lock) noexcept
+        : lock_(lock), is_biased_(lock.try_enter()) {
+      if (!is_biased_) lock_.spin_lock_.lock();
+    }
+    OwnerGuard(const OwnerGuard&) = delete;
+    OwnerGuard& operator=(const OwnerGuard&) = delete;
+    [[gnu::always_inline]] ~OwnerGuard() { is_biased_ ? lock_.leave() : lock_.unlock(); }
+
+   private:
+    BiasedLock& lock_;
+    const bool is_biased_;
+  };
+
+  // The owner's `slot.exchange(nullptr)`, for a slot that others touch only during a Suspension.
+  [[nodiscard, gnu::always_inline]] void* take(std::atomic<void*>& slot) noexcept {
+    if (!try_enter()) return slot.exchange(nullptr, kAcquire);
+    void* value = slot.load(kAcquire);
+    // Or this would wipe out a value that has just arrived.
+    if (value != nullptr) slot.store(nullptr, kRelaxed);
+    leave();
+    return value;
+  }
+
+  // Biases the lock to the calling thread, if nobody has visited since the last call and
+  // the kernel can fence other cores. Returns whether it is biased.
+  bool review() noexcept;
+  // For an owner that is about to end, since a later thread may get its token.
+  void disown() noexcept;
+
+  // While one exists, a lock that has been visited since it began stays unbiased.
+  class Suspension {
+   public:
+    Suspension() noexcept;
+    Suspension(const Suspension&) = delete;
+    Suspension& operator=(const Suspension&) = delete;
+    ~Suspension();
+  };
+
+  // Asks the kernel for its fence. That can take milliseconds once a process has threads.
+  static void prepare() noexcept;
+
+ private:
+  [[gnu::always_inline]] bool try_enter() noexcept {
+    if (!biased_.load(kRelaxed)) return false;
+    inside_.store(true, kRelaxed);
+    std::atomic_signal_fence(kSeqCst);
+    const bool entered = biased_.load(kRelaxed);
+    std::atomic_signal_fence(kSeqCst);
+    if (!entered) [[unlikely]] {
+      leave();
+    }
+    return entered;
+  }
+  [[gnu::always_inline]] void leave() noexcept { inside_.store(false, kRelease); }
+
+  InnerSpinLock spin_lock_;
+  std::atomic<bool> biased_ = false;
+  std::atomic<bool> inside_ = false;
+  bool was_visited_ = false;
+  const void* owner_ = nullptr;
+};
+
+}  // namespace goro::detail

@@ -1,0 +1,10 @@
+goro_sources += files(
+  'biased_lock.cc',
+  'cpu_quota.cc',
+  'epoll.cc',
+  'fatal.cc',
+  'futex.cc',
+  'thread_census.cc',
+  'thread_locals.cc',
+  'thread_parker.cc',
+)

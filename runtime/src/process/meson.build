@@ -1,0 +1,4 @@
+goro_sources += files(
+  'process.cc',
+  'run.cc',
+)

@@ -1,0 +1,3 @@
+goro_sources += files(
+  'simulation.cc',
+)
