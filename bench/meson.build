@@ -46,3 +46,7 @@ if boost_fiber_dep.found()
     dependencies: [bench_dep, boost_fiber_dep, dependency('threads')],
   )
 endif
+
+if is_variable('channel_sources') and get_option('b_sanitize') == 'none'
+  subdir('model')
+endif

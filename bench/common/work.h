@@ -24,8 +24,11 @@ class Delays {
 
   Delays(Side side, std::uint64_t mean_steps, bool geometric);
 
+  [[nodiscard]] std::uint32_t steps_for(std::uint64_t value) const {
+    return steps_[value % kCount];
+  }
   [[nodiscard]] std::uint64_t work_on(std::uint64_t value) const {
-    return compute(value + 1, steps_[value % kCount]);
+    return compute(value + 1, steps_for(value));
   }
 
  private:
