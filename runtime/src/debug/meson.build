@@ -1,4 +1,5 @@
 goro_sources += files(
+  'culprit.cc',
   'debugger_layout.cc',
   'dump.cc',
   'json_string.cc',
