@@ -123,7 +123,7 @@ void Descriptor::note_events(std::uint32_t events, WakeList& woken) noexcept {
   note(side(Transfer::kWrite), events & (EPOLLOUT | kBroken));
 }
 
-void Descriptor::close() noexcept {
+int Descriptor::close() noexcept {
   bool first = false;
   {
     const std::lock_guard guard(lock());
@@ -138,17 +138,19 @@ void Descriptor::close() noexcept {
     }
   };
   wait_for_users(first ? 1 : 0);
-  if (!first) return;
+  if (!first) return kSocketClosed;
 
   if (sharing_ == Sharing::kDuplicate) {
     static_cast<void>(poller_control(EPOLL_CTL_DEL, fd_, 0, &target_));
   }
-  ::close(fd_);  // Linux frees the number even if this fails, so EINTR is not retried
+  // Linux frees the number even if this fails, so EINTR is not retried.
+  const int error = error_of(::close(fd_));
 
   WakeList woken;
   const std::lock_guard guard(lock());
   --users_;
   for (const Side& each : sides_) woken.add_all(each);
+  return error;
 }
 
 void Descriptor::set_deadline(Transfer direction, Clock::time_point deadline) noexcept {

@@ -39,7 +39,8 @@ class Descriptor {
   // Registers with the poller. Returns 0 or an errno value.
   [[nodiscard]] int start_polling() noexcept;
 
-  void close() noexcept;
+  // Returns 0, what the system call failed with, or kSocketClosed if it was closed already.
+  int close() noexcept;
   void set_deadline(Transfer direction, Clock::time_point deadline) noexcept;
 
   // -1 once closed.
@@ -107,6 +108,9 @@ class Descriptor::Turn {
       if (result != EAGAIN && result != EINTR) return result;
     }
   }
+
+  // Makes the first attempt whatever the last call saw.
+  void insist() noexcept { must_try_ = true; }
 
   // The call has had an effect. From now on an interrupt stays pending and gives kCutShort.
   void commit() noexcept { committed_ = true; }
