@@ -1,0 +1,198 @@
+#include "open_file.h"
+
+#include <stdio_ext.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdio>
+#include <utility>
+
+#include "failure.h"
+
+namespace goro::detail {
+namespace {
+
+// Handing the worker over costs more than a call that the page cache answers. So it is done for a
+// transfer this large, and after a call that took this long.
+constexpr std::size_t kLargeTransfer = std::size_t{1} << 20;
+constexpr std::chrono::microseconds kSlowCall(500);
+
+Piece to_write(std::string_view data) {
+  return {Transfer::kWrite, const_cast<char*>(data.data()), data.size()};
+}
+
+void advance(Piece& piece) {
+  piece.data += piece.count;
+  piece.size -= piece.count;
+  if (piece.offset != Piece::kAtPosition) piece.offset += static_cast<std::int64_t>(piece.count);
+}
+
+// So that what printf() or std::cout was given earlier also appears earlier.
+void flush_c_std_out() {
+  if (__fpending(stdout) != 0) off_the_worker([] { return std::fflush(stdout); });
+}
+
+}  // namespace
+
+os::File OpenFile::adopt(int fd, std::string_view name, FileKind kind, Origin origin) {
+  os::File handle;
+  try {
+    handle.file_ = Ref<OpenFile>::adopt(new OpenFile(fd, std::string(name), kind, origin));
+  } catch (...) {
+    ::close(fd);
+    throw;
+  }
+  return handle;
+}
+
+OpenFile::OpenFile(int fd, std::string path, FileKind kind, Origin origin)
+    // A child may hold a stream open, which would keep it in the poller.
+    : descriptor(fd, kind == FileKind::kDisk ? Descriptor::Sharing::kSole
+                                             : Descriptor::Sharing::kDuplicate),
+      name(std::move(path)),
+      kind_(kind),
+      origin_(origin) {
+  refuses_no_wait_[static_cast<std::size_t>(Transfer::kRead)].store(origin == Origin::kNamedPipe,
+                                                                    kRelaxed);
+}
+
+absl::StatusOr<std::size_t> OpenFile::read(std::span<char> buffer, std::source_location site) {
+  schedule_point();
+  Piece piece = {Transfer::kRead, buffer.data(), buffer.size()};
+  int error = 0;
+  if (buffer.empty()) {
+    error = descriptor.use([](int /*fd*/) { return 0; });
+  } else if (const FileKind kind = current_kind(); kind == FileKind::kDisk) {
+    error = descriptor.use([&](int fd) { return transfer_on_disk(fd, piece); });
+  } else {
+    Descriptor::Turn turn(descriptor, Transfer::kRead, {"file read", this, site});
+    if (origin_ == Origin::kStandard) turn.insist();
+    error = transfer_on_stream(turn, kind, piece);
+  }
+  if (error != 0) return path_error("read", name, error);
+  return piece.count;
+}
+
+absl::Status OpenFile::write(std::string_view data, std::source_location site) {
+  schedule_point();
+  if (origin_ == Origin::kStandard && descriptor.number() == STDOUT_FILENO) flush_c_std_out();
+  Piece piece = to_write(data);
+  const FileKind kind = current_kind();
+  if (kind == FileKind::kDisk || data.empty()) {
+    return path_error("write", name, transfer_all_on_disk(piece));
+  }
+  Descriptor::Turn turn(descriptor, Transfer::kWrite, {"file write", this, site});
+  for (;; turn.commit()) {
+    const int error = transfer_on_stream(turn, kind, piece);
+    advance(piece);
+    if (error != 0 || piece.size == 0) return path_error("write", name, error);
+  }
+}
+
+absl::StatusOr<std::size_t> OpenFile::transfer_at(Piece piece) {
+  schedule_point();
+  const std::size_t size = piece.size;
+  const int error = piece.offset < 0 ? EINVAL : transfer_all_on_disk(piece);
+  if (error == 0) return size - piece.size;
+  return path_error(piece.direction == Transfer::kRead ? "read" : "write", name, error);
+}
+
+absl::Status OpenFile::close() {
+  // Some file systems start writing, or wait for a server, when a file is closed.
+  const auto close_now = [this] { return descriptor.close(); };
+  return path_error("close", name,
+                    written_.load(kRelaxed) ? off_the_worker(close_now) : close_now());
+}
+
+FileKind OpenFile::current_kind() {
+  FileKind kind = kind_;
+  if (origin_ != Origin::kStandard) return kind;
+  descriptor.use([&](int fd) {
+    struct stat about{};
+    // A descriptor that is not open fails soonest as a disk file.
+    kind = fstat(fd, &about) == 0 ? kind_of(fd, about) : FileKind::kDisk;
+    return 0;
+  });
+  return kind;
+}
+
+int OpenFile::transfer_all_on_disk(Piece& whole) {
+  return descriptor.use([&](int fd) {
+    for (; whole.size != 0; advance(whole)) {
+      if (const int error = transfer_on_disk(fd, whole)) return error;
+      if (whole.count == 0) return whole.direction == Transfer::kRead ? 0 : kEndedEarly;
+    }
+    return 0;
+  });
+}
+
+int OpenFile::transfer_on_disk(int fd, Piece& piece) {
+  bool may_take_long = piece.size >= kLargeTransfer;
+  if (piece.direction == Transfer::kWrite) {
+    written_.store(true, kRelaxed);
+  } else if (!may_take_long && !in_simulation()) {
+    const int error = try_without_waiting(fd, piece);
+    // Linux 5.9 and 5.10 may report the end in place of EAGAIN, so the plain call confirms it.
+    if (error == 0 && piece.count != 0) return 0;
+    may_take_long = error == EAGAIN;
+  }
+
+  const auto timed = [&] {
+    const auto start = std::chrono::steady_clock::now();
+    int error = 0;
+    do {
+      error = transfer_plainly(fd, piece);
+    } while (error == EINTR);
+    slow_.store(std::chrono::steady_clock::now() - start > kSlowCall, kRelaxed);
+    return error;
+  };
+  return may_take_long || slow_.load(kRelaxed) ? off_the_worker(timed) : timed();
+}
+
+int OpenFile::transfer_on_stream(Descriptor::Turn& turn, FileKind kind, Piece& piece) {
+  piece.count = 0;
+  if (in_simulation()) {
+    // A simulation cannot wait for a descriptor. For a standard stream it stands still instead.
+    return descriptor.use([&](int fd) {
+      for (;;) {
+        const int error = attempt(fd, kind, piece);
+        if (error != EAGAIN && error != EINTR) return error;
+        if (origin_ != Origin::kStandard) return kSimulated;
+        becomes_ready(fd, piece.direction, -1);
+      }
+    });
+  }
+  return turn.perform([&](int fd) {
+    const int error = attempt(fd, kind, piece);
+    if (error != EAGAIN || polled_.load(kRelaxed)) return error;
+    // Joining the poller reports whatever has become ready since the attempt.
+    const int refusal = descriptor.start_polling();
+    if (refusal == EPERM) return off_the_worker([&] { return transfer_plainly(fd, piece); });
+    if (refusal != 0 && refusal != EEXIST) return refusal;
+    polled_.store(origin_ != Origin::kStandard, kRelaxed);
+    return EAGAIN;
+  });
+}
+
+int OpenFile::attempt(int fd, FileKind kind, Piece& piece) {
+  const auto once = [&] {
+    const int error = kind == FileKind::kTerminal ? EOPNOTSUPP : try_without_waiting(fd, piece);
+    return error == EOPNOTSUPP ? transfer_if_ready(fd, kind, piece) : error;
+  };
+  if (piece.direction == Transfer::kRead || origin_ == Origin::kStandard) return once();
+  const QuietPipe quiet;
+  const int error = once();
+  QuietPipe::absorb(error, piece);
+  return error;
+}
+
+int OpenFile::try_without_waiting(int fd, Piece& piece) {
+  auto& refuses = refuses_no_wait_[static_cast<std::size_t>(piece.direction)];
+  if (refuses.load(kRelaxed)) return EOPNOTSUPP;
+  const int error = transfer_without_waiting(fd, piece);
+  if (error == EOPNOTSUPP) refuses.store(true, kRelaxed);
+  return error;
+}
+
+}  // namespace goro::detail
