@@ -6,6 +6,7 @@
 #include <utility>
 
 #include <goro/detail/alarm.h>
+#include <goro/detail/blocked.h>
 #include <goro/detail/services.h>
 #include <goro/errors.h>
 
@@ -120,6 +121,7 @@ void FiberState::join(std::source_location site) {
       joiner.next = std::exchange(joiners_, &joiner);
       if (joiner.next != nullptr) joiner.next->link = &joiner.next;
       guard.unlock();
+      const Blocked blocked = Blocked::by_fiber(waiter.notes(), id);
       wake = waiter.park();
       guard.lock();
       if (joiner.link != nullptr) {
@@ -133,6 +135,7 @@ void FiberState::join(std::source_location site) {
 }
 
 void FiberState::suspend(Clock::time_point deadline) noexcept {
+  notes().date_wait();
   if (deadline == kNoDeadline && is_ordinary()) [[likely]] {
     return worker->park<Checks::kOff>();
   }

@@ -22,6 +22,7 @@
 
 #include <goro/clock.h>
 #include <goro/detail/atomic.h>
+#include <goro/detail/fiber_notes.h>
 #include <goro/detail/spin_lock.h>
 
 namespace goro::detail {
@@ -113,6 +114,7 @@ class Waiter {
 
   [[nodiscard]] bool is_waiting() const noexcept { return is_open(state_.load()); }
   [[nodiscard]] const WaitReason& reason() const noexcept { return reason_; }
+  [[nodiscard]] FiberNotes& notes() noexcept { return notes_; }
 
  protected:
   Waiter() = default;
@@ -156,6 +158,7 @@ class Waiter {
 
   Atomic<State> state_;
   WaitReason reason_;
+  [[no_unique_address]] FiberNotes notes_;  // the bytes below fit in its padding
   InnerAtomic<bool> interrupt_pending_;
   SpinLock interrupt_lock_;
   bool interruptible_ = false;
