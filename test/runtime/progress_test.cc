@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "helpers.h"
-#include "scheduler/sharing_governor.h"
+#include "scheduler/sharing_trials.h"
 #include "support/everywhere.h"
 
 namespace goro::test {
@@ -149,7 +149,7 @@ TEST_P(ProgressTest, BlockingCallsMayWaitForEachOtherAndTheirThreadsRetire) {
 }
 
 // How many of 1,000 samples a governor spends with the fibers gathered.
-int samples_gathered(detail::SharingGovernor& governor, double spread_rate, bool shares) {
+int samples_gathered(detail::SharingTrials& governor, double spread_rate, bool shares) {
   int gathered = 0;
   for (int sample = 0; sample < 1000; ++sample) {
     const bool gathers = governor.wants_to_gather();
@@ -160,7 +160,7 @@ int samples_gathered(detail::SharingGovernor& governor, double spread_rate, bool
 }
 
 TEST(SharingGovernorTest, KeepsTheFasterWayAndFollowsAChange) {
-  detail::SharingGovernor governor;
+  detail::SharingTrials governor;
   EXPECT_EQ(samples_gathered(governor, 0.5, false), 0);
   EXPECT_GT(samples_gathered(governor, 0.5, true), 950);
   EXPECT_LT(samples_gathered(governor, 1.8, true), 120);

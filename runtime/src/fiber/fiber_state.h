@@ -62,7 +62,7 @@ class FiberState final : public Waiter {
   std::uint8_t spawn_depth = 0;    // how many ancestors it has, modulo 256
   std::uint8_t spawn_batches = 0;  // in how many of its turns it has spawned, modulo 256
   std::uint16_t thread_locks = 0;  // from blocking() and lock_os_thread()
-  std::atomic<void*> context = nullptr;
+  InnerAtomic<void*> context;
   Worker* worker = nullptr;  // where it runs, or last ran
   boost::intrusive::list_member_hook<boost::intrusive::link_mode<boost::intrusive::normal_link>>
       in_queue;
@@ -93,11 +93,11 @@ class FiberState final : public Waiter {
   std::size_t closure_size_;
   std::uint32_t closure_alignment_;
   std::uint32_t stack_kib_;
-  std::atomic<std::uint32_t> references_ = 2;
+  InnerAtomic<std::uint32_t> references_{2};
   ThreadParker parker_;  // for waits while it is locked to its thread
   InnerSpinLock join_lock_;
   bool finished_ = false;
-  std::atomic<bool> told_to_shut_down_ = false;
+  InnerAtomic<bool> told_to_shut_down_;
 };
 
 struct ReleaseFiber {

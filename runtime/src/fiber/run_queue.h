@@ -103,8 +103,8 @@ class RunQueue {
     return &fiber;
   }
 
-  std::atomic<FiberState*> next_ = nullptr;
-  std::atomic<std::size_t> size_ = 0;
+  InnerAtomic<FiberState*> next_;
+  InnerAtomic<std::size_t> size_;
   BiasedLock lock_;
   List woken_;
   List spawned_;

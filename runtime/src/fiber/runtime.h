@@ -81,20 +81,11 @@ class Runtime {
   virtual bool lend_worker(Worker& /*worker*/) noexcept { return false; }
   virtual void reclaim_worker(Worker& /*worker*/) noexcept {}
 
- protected:
-  Runtime(std::size_t parallelism, std::size_t most_workers, std::size_t stack_size);
+  // --- For the parts of a scheduler ---
 
-  // For runnable fibers that are in none of the queues.
-  virtual void for_each_held_fiber(const std::function<void(FiberState&)>& /*visit*/) {}
-
-  virtual void wake_searcher() noexcept {}
   void set_wants_searcher(bool wants) noexcept {
     if (wants_searcher_.load(kRelaxed) != wants) wants_searcher_.store(wants);
   }
-
-  // Makes the runtime visible to for_each_visible(), or hides it, as a fully built object.
-  void enlist() noexcept;
-  void delist() noexcept;
 
   // Callers serialise this.
   void add_worker(std::unique_ptr<Worker> worker) noexcept;
@@ -102,6 +93,18 @@ class Runtime {
 
   [[nodiscard]] Clock::time_point earliest_alarm() const noexcept;
   void fire_alarms(Clock::time_point now) noexcept;
+
+ protected:
+  Runtime(std::size_t parallelism, std::size_t most_workers, std::size_t stack_size);
+
+  // For runnable fibers that are in none of the queues.
+  virtual void for_each_held_fiber(const std::function<void(FiberState&)>& /*visit*/) {}
+
+  virtual void wake_searcher() noexcept {}
+
+  // Makes the runtime visible to for_each_visible(), or hides it, as a fully built object.
+  void enlist() noexcept;
+  void delist() noexcept;
 
   // Interrupts every fiber once, those yet to start included.
   void begin_shutdown();
@@ -119,16 +122,16 @@ class Runtime {
 
   const std::size_t parallelism_;
   const std::size_t stack_size_;
-  std::atomic<bool> wants_searcher_ = false;
-  std::atomic<bool> shutting_down_ = false;
+  InnerAtomic<bool> wants_searcher_;
+  InnerAtomic<bool> shutting_down_;
   std::vector<TimerHeap*> timers_;
 
   alignas(kCacheLine) RunQueue global_queue_;
-  std::atomic<std::uint64_t> spawned_from_outside_ = 0;
+  InnerAtomic<std::uint64_t> spawned_from_outside_;
 
   alignas(kCacheLine) StackPool stacks_;
   std::vector<std::unique_ptr<Worker>> workers_;  // reserved in full, so it never moves
-  std::atomic<std::size_t> worker_count_ = 0;
+  InnerAtomic<std::size_t> worker_count_;
   Runtime* next_ = nullptr;  // among the live runtimes, or the abandoned ones
 };
 

@@ -19,6 +19,8 @@
 #include <goro/detail/alarm.h>
 #include <goro/detail/spin_lock.h>
 
+#include "os/time.h"
+
 namespace goro::detail {
 
 class alignas(kCacheLine) TimerHeap {
@@ -70,7 +72,7 @@ class alignas(kCacheLine) TimerHeap {
   const void* firing_thread_ = nullptr;
   TimerHeap* next_unused_ = nullptr;
   // Idle workers read this, so it stays off the line that arming writes.
-  alignas(kCacheLine) std::atomic<Clock::time_point> earliest_ = kNoDeadline;
+  alignas(kCacheLine) AtomicTime earliest_{kNoDeadline};
 };
 
 }  // namespace goro::detail

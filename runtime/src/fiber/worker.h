@@ -36,7 +36,7 @@ class OwnedCounter {
   [[nodiscard]] std::uint64_t read() const noexcept { return value_.load(kAcquire); }
 
  private:
-  std::atomic<std::uint64_t> value_ = 0;
+  InnerAtomic<std::uint64_t> value_;
 };
 
 // Whether a switch looks for a sanitizer, the trace and a canary: see FiberState::is_checked.
@@ -136,19 +136,19 @@ class alignas(kCacheLine) Worker {
 
   // What thieves read.
   Counts counts_;
-  std::atomic<bool> needs_attention_ = false;
+  InnerAtomic<bool> needs_attention_;
   RunQueue queue_;
 
   Runtime& runtime_;
   ThreadRole* role_ = nullptr;
   ExceptionState* exceptions_ = nullptr;
   FiberState* current_ = nullptr;
-  std::atomic<void*>* publish_context_to_ = nullptr;
+  InnerAtomic<void*>* publish_context_to_ = nullptr;
   int switches_left_ = 0;
   bool checks_every_fiber_ = false;
   bool has_spawned_ = false;  // since the last switch
 
-  std::atomic<void*> scheduler_context_ = nullptr;
+  InnerAtomic<void*> scheduler_context_;
   FiberState* yielder_ = nullptr;
   FiberState* still_switching_out_ = nullptr;  // the next to run, once the scheduler has waited
   Stack* finished_stack_ = nullptr;

@@ -14,6 +14,8 @@
 #include <goro/detail/atomic.h>
 #include <goro/detail/spin_lock.h>
 
+#include "os/membarrier.h"
+
 namespace goro::detail {
 
 class BiasedLock {
@@ -39,7 +41,7 @@ class BiasedLock {
   };
 
   // The owner's `slot.exchange(nullptr)`, for a slot that others touch only during a Suspension.
-  [[nodiscard, gnu::always_inline]] void* take(std::atomic<void*>& slot) noexcept {
+  [[nodiscard, gnu::always_inline]] void* take(InnerAtomic<void*>& slot) noexcept {
     if (!try_enter()) return slot.exchange(nullptr, kAcquire);
     void* value = slot.load(kAcquire);
     // Or this would wipe out a value that has just arrived.
@@ -63,8 +65,7 @@ class BiasedLock {
     ~Suspension();
   };
 
-  // Asks the kernel for its fence. That can take milliseconds once a process has threads.
-  static void prepare() noexcept;
+  static void prepare() noexcept { prepare_to_fence_all_cores(); }
 
  private:
   [[gnu::always_inline]] bool try_enter() noexcept {
@@ -81,8 +82,8 @@ class BiasedLock {
   [[gnu::always_inline]] void leave() noexcept { inside_.store(false, kRelease); }
 
   InnerSpinLock spin_lock_;
-  std::atomic<bool> biased_ = false;
-  std::atomic<bool> inside_ = false;
+  InnerAtomic<bool> biased_;
+  InnerAtomic<bool> inside_;
   bool was_visited_ = false;
   const void* owner_ = nullptr;
 };

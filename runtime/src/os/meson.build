@@ -4,7 +4,10 @@ goro_sources += files(
   'epoll.cc',
   'fatal.cc',
   'futex.cc',
+  'membarrier.cc',
+  'os_thread.cc',
   'thread_census.cc',
   'thread_locals.cc',
   'thread_parker.cc',
+  'time.cc',
 )

@@ -1,6 +1,8 @@
 goro_sources += files(
+  'governor.cc',
+  'intake.cc',
   'monitor.cc',
   'scheduler.cc',
-  'search.cc',
+  'stealing.cc',
   'thread_pool.cc',
 )

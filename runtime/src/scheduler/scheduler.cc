@@ -1,4 +1,3 @@
-// A pool thread's life while it has fibers to run. The invariants are in scheduler.h.
 #include "scheduler/scheduler.h"
 
 #include <algorithm>
@@ -20,18 +19,26 @@ constexpr int kSwitchesPerTurn = 128;
 // Taking a queue's bias away interrupts every worker for microseconds, so it is given only after
 // enough switches without a thief, for each worker, to have paid for that.
 constexpr std::uint64_t kSwitchesPerReview = 4096;
-constexpr std::size_t kMostFromGlobalQueue = 128;
 constexpr auto kOldestSpawnInterval = 1ms;
-constexpr auto kBusyPollInterval = 500us;
 
 }  // namespace
 
 Scheduler::Scheduler(const Options& options)
     : Runtime(static_cast<std::size_t>(options.workers),
-              static_cast<std::size_t>(options.workers) + kMostSpareThreads, options.stack_size),
-      processors_(static_cast<std::size_t>(std::min(options.workers, available_cpus()))) {
-  update_wants_searcher();
+              static_cast<std::size_t>(options.workers) + ThreadPool::kMostSpareThreads,
+              options.stack_size),
+      stealing_(*this, intake_, pool_, governor_,
+                static_cast<std::size_t>(std::min(options.workers, available_cpus()))) {
   enlist();
+}
+
+void* Scheduler::enter_thread(void* pool_thread) noexcept {
+  tsan_release(thread_birth());
+  const SchedulerCode unobserved;
+  PoolThread& me = *static_cast<PoolThread*>(pool_thread);
+  me.thread = adopt_os_thread("goro-worker");
+  static_cast<Scheduler&>(me.runtime()).thread_main(me);
+  return nullptr;
 }
 
 void Scheduler::thread_main(PoolThread& me) noexcept {
@@ -39,29 +46,20 @@ void Scheduler::thread_main(PoolThread& me) noexcept {
   const SignalStack signal_stack;
   me.attach();
   do {
-    for (bool has_just_run = false; search(me, has_just_run) && start_running(me);
+    for (bool has_just_run = false; stealing_.search(me, has_just_run) && pool_.start_running(me);
          has_just_run = true) {
       run_fibers(me);
-      const Guard guard(lock_);
-      set_state(me, State::kSearching);
-      if (count(State::kRunning) >= limit()) break;
+      if (!pool_.stop_running(me)) break;
     }
-    hand_over_queue(me);
-  } while (sleep(me));
-  leave_pool(me);
-}
-
-bool Scheduler::start_running(PoolThread& me) noexcept {
-  const Guard guard(lock_);
-  if (count(State::kRunning) >= limit() || stopping_.load(kRelaxed)) return false;
-  set_state(me, State::kRunning);
-  return true;
+    intake_.hand_over_queue(me);
+  } while (pool_.sleep(me));
+  pool_.leave(me);
 }
 
 void Scheduler::run_fibers(PoolThread& me) noexcept {
   FiberState* next = me.queue().pop();
   // While we searched, pushes woke nobody.
-  if (work_is_waiting()) announce_work();
+  if (pool_.work_is_waiting()) announce_work();
   me.stint = {real_now(), me.counts().switches.read()};
   for (Clock::time_point now = me.stint.began; next != nullptr; next = me.queue().pop()) {
     me.run(*next, kSwitchesPerTurn);
@@ -69,9 +67,9 @@ void Scheduler::run_fibers(PoolThread& me) noexcept {
     me.busy_time += now - turn_began;
     review_bias(me);
     refill(me, now);
-    if (me.take_attention() && !may_continue(me)) return;
-    if (try_to_gather_fibers(me)) return;
-    if (!me.has_work() && !find_fibers(me, now)) return;
+    if (me.take_attention() && !pool_.may_continue(me)) return;
+    if (governor_.try_to_gather_fibers(me)) return;
+    if (!me.has_work() && !intake_.find_fibers(me, now)) return;
   }
 }
 
@@ -96,66 +94,21 @@ void Scheduler::refill(PoolThread& me, Clock::time_point now) noexcept {
     queue.promote_spawned(RunQueue::Promote::kNextAndOldest);
   }
   timers_for(&me).fire(now);
-  if (had_work) poll_if_due(now);
-  const bool took = queue.take_from(global_queue(), parallelism(), kMostFromGlobalQueue) != 0;
+  if (had_work) intake_.poll_if_due(now);
+  const bool took = intake_.take_global(me);
   if (!queue.empty()) queue.end_chain();
   if (yielder != nullptr) queue.push_woken(*yielder);
   if (took && queue.size() > 1) announce_work();
 }
 
-// Looks everywhere but at other workers.
-bool Scheduler::find_fibers(PoolThread& me, Clock::time_point now) noexcept {
-  fire_alarms(now);
-  if (!me.has_work()) me.queue().take_from(global_queue(), parallelism(), kMostFromGlobalQueue);
-  if (!me.has_work() && poll_interest_.load(kRelaxed) > 0) {
-    last_poll_.store(now, kRelaxed);
-    deliver_poll_events();
-  }
-  return me.has_work();
-}
-
-void Scheduler::poll_if_due(Clock::time_point now) noexcept {
-  if (poll_interest_.load(kRelaxed) == 0 || now - last_poll_.load(kRelaxed) < kBusyPollInterval) {
-    return;
-  }
-  last_poll_.store(now, kRelaxed);
-  deliver_poll_events();
-}
-
-// A thread that was stuck runs on only if no spare has taken its place.
-bool Scheduler::may_continue(PoolThread& me) noexcept {
-  const Guard guard(lock_);
-  if (me.state == State::kStuck) {
-    // Fibers do come back, so further threads would only compete for the processors.
-    surge_ = 0;
-    hurried_ = false;
-    set_state(me, State::kRunning);
-  }
-  if (count(State::kRunning) <= limit() && !stopping_.load(kRelaxed)) return true;
-  set_state(me, State::kSearching);
-  return false;
-}
-
-void Scheduler::hand_over_queue(Worker& worker) noexcept {
-  if (!worker.has_work()) return;
-  worker.queue().end_chain();
-  global_queue().take_from(worker.queue(), 1, SIZE_MAX);
-}
-
-bool Scheduler::work_is_waiting() noexcept {
-  const auto all = workers();
-  return !global_queue().empty() ||
-         std::any_of(all.begin(), all.end(), [](const auto& worker) { return worker->has_work(); });
-}
-
 void Scheduler::submit(FiberState& fiber) noexcept {
   refuse_if_forked();
   // The fiber may be the last, and finish before we have left.
-  visitors_.fetch_add(1);
+  pool_.begin_visit();
   global_queue().push_woken(fiber);
   wake_searcher();
-  if (PoolThread* napper = napper_.load()) napper->parker.notify();
-  visitors_.fetch_sub(1);
+  stealing_.end_nap();
+  pool_.end_visit();
 }
 
 std::uint64_t Scheduler::reserve_ids(std::uint64_t count) noexcept {
@@ -165,6 +118,19 @@ std::uint64_t Scheduler::reserve_ids(std::uint64_t count) noexcept {
 
 void Scheduler::on_uncaught_exception(FiberState& fiber) noexcept {
   report_and_exit("goro: fatal: " + describe_uncaught(fiber, std::current_exception()) + "\n");
+}
+
+void Scheduler::shut_down(std::unique_ptr<Scheduler> scheduler, FiberState& main,
+                          const std::atomic<bool>& main_done, const WatchOptions& options) {
+  bool all_stopped = false;
+  {
+    const SchedulerCode unobserved;
+    scheduler->begin_shutdown();
+    scheduler->watch([&] { return scheduler->fiber_count() == 0; }, options);
+    all_stopped = scheduler->pool_.stop();
+    for (Backoff backoff; !main_done.load() && main.context.load() == nullptr;) backoff.pause();
+  }
+  retire(std::move(scheduler), {.threads_remain = !all_stopped, .describe = describe_abandoned});
 }
 
 }  // namespace goro::detail

@@ -1,16 +1,15 @@
-// Starting, waking, resting and stopping pool threads. The invariants are in scheduler.h.
-#include <algorithm>
-#include <system_error>
+#include "scheduler/thread_pool.h"
 
-#include <absl/strings/str_cat.h>
+#include <algorithm>
+#include <atomic>
+#include <string>
+#include <system_error>
 
 #include <goro/detail/services.h>
 
-#include "debug/dump.h"
 #include "fiber/thread_state.h"
 #include "os/fatal.h"
 #include "os/sanitizer_support.h"
-#include "scheduler/scheduler.h"
 
 namespace goro::detail {
 namespace {
@@ -25,9 +24,16 @@ constexpr auto kStopAllowance = 100ms;
 
 }  // namespace
 
-void Scheduler::set_state(PoolThread& thread, State state) noexcept {
-  if (thread.state != State::kUnused) --state_counts_[static_cast<std::size_t>(thread.state)];
-  if (state != State::kUnused) ++state_counts_[static_cast<std::size_t>(state)];
+ThreadPool::ThreadPool(Runtime& runtime, Intake& intake, void* (*body)(void*)) noexcept
+    : runtime_(runtime), intake_(intake), body_(body) {
+  update_wants_searcher();
+}
+
+void ThreadPool::set_state(PoolThread& thread, State state) noexcept {
+  --state_counts_[static_cast<std::size_t>(thread.state)];
+  ++state_counts_[static_cast<std::size_t>(state)];
+  if (state == State::kExited) exited_.push_back(thread);
+  if (state == State::kUnused) unused_.push_back(thread);
   thread.state = state;
   thread.switches_seen_at = kNoDeadline;
   update_wants_searcher();
@@ -37,29 +43,81 @@ void Scheduler::set_state(PoolThread& thread, State state) noexcept {
   }
 }
 
-void Scheduler::update_wants_searcher() noexcept {
-  set_wants_searcher(count(State::kSearching) == 0 && has_room());
+void ThreadPool::update_wants_searcher() noexcept {
+  runtime_.set_wants_searcher(count(State::kSearching) == 0 && has_room());
 }
 
-std::size_t Scheduler::thread_count() noexcept {
+std::size_t ThreadPool::thread_count() noexcept {
   const Guard guard(lock_);
-  return workers().size() - unused_.size() - count(State::kExited);
+  return runtime_.workers().size() - unused_.size() - count(State::kExited);
 }
 
-void Scheduler::wake_searcher() noexcept {
+std::size_t ThreadPool::running_count() noexcept {
+  const Guard guard(lock_);
+  return count(State::kRunning);
+}
+
+bool ThreadPool::work_is_waiting() const noexcept {
+  const auto all = runtime_.workers();
+  return !runtime_.global_queue().empty() ||
+         std::any_of(all.begin(), all.end(), [](const auto& worker) { return worker->has_work(); });
+}
+
+bool ThreadPool::start_running(PoolThread& me) noexcept {
+  const Guard guard(lock_);
+  if (count(State::kRunning) >= limit() || is_stopping()) return false;
+  set_state(me, State::kRunning);
+  return true;
+}
+
+bool ThreadPool::stop_running(PoolThread& me) noexcept {
+  const Guard guard(lock_);
+  set_state(me, State::kSearching);
+  return count(State::kRunning) < limit();
+}
+
+// A thread that was stuck runs on only if no spare has taken its place.
+bool ThreadPool::may_continue(PoolThread& me) noexcept {
+  const Guard guard(lock_);
+  if (me.state == State::kStuck) {
+    // Fibers do come back, so further threads would only compete for the processors.
+    surge_ = 0;
+    stuck_thread_came_back_ = true;
+    set_state(me, State::kRunning);
+  }
+  if (count(State::kRunning) <= limit() && !is_stopping()) return true;
+  set_state(me, State::kSearching);
+  return false;
+}
+
+bool ThreadPool::give_fibers_away(PoolThread& me) noexcept {
+  const Guard guard(lock_);
+  if (me.state != State::kRunning) return false;
+  for (const auto& worker : runtime_.workers()) {
+    if (worker.get() == &me || pooled(*worker).state != State::kRunning) continue;
+    // It cannot stop running without the lock, and looks at its queue afterwards.
+    me.queue().end_chain();
+    worker->queue().take_from(me.queue(), 1, SIZE_MAX);
+    set_state(me, State::kSearching);
+    return true;
+  }
+  return false;
+}
+
+void ThreadPool::wake_searcher() noexcept {
   Guard guard(lock_);
   if (count(State::kSearching) == 0) add_searcher(std::move(guard));
 }
 
-void Scheduler::add_searcher(Guard guard) noexcept {
-  if (!has_room() || stopping_.load(kRelaxed)) return;
-  if (!sleepers_.empty()) return rouse(*sleepers_.back(), std::move(guard));
+void ThreadPool::add_searcher(Guard guard) noexcept {
+  if (!has_room() || is_stopping()) return;
+  if (!sleepers_.empty()) return rouse(sleepers_.back(), std::move(guard));
   if (lookout_ != nullptr) return rouse(*lookout_, std::move(guard));
   start_thread(std::move(guard));
 }
 
 // `thread` is the lookout or the last of the sleepers.
-void Scheduler::rouse(PoolThread& thread, Guard guard) noexcept {
+void ThreadPool::rouse(PoolThread& thread, Guard guard) noexcept {
   PollSleeper* poll_sleeper = thread.poll_sleeper;
   if (&thread == lookout_) {
     lookout_ = nullptr;
@@ -77,60 +135,50 @@ void Scheduler::rouse(PoolThread& thread, Guard guard) noexcept {
   }
 }
 
-void Scheduler::start_thread(Guard guard) noexcept {
+void ThreadPool::start_thread(Guard guard) noexcept {
   if (unused_.empty()) {
-    if (workers().size() == parallelism() + kMostSpareThreads) return;
-    add_worker(std::make_unique<PoolThread>(*this, workers().size()));
-    unused_.push_back(&pooled(*workers().back()));
+    if (runtime_.workers().size() == runtime_.parallelism() + kMostSpareThreads) return;
+    runtime_.add_worker(std::make_unique<PoolThread>(runtime_, runtime_.workers().size()));
+    unused_.push_back(pooled(*runtime_.workers().back()));
+    ++state_counts_[static_cast<std::size_t>(State::kUnused)];
   }
-  PoolThread& thread = *unused_.back();
+  PoolThread& thread = unused_.back();
   unused_.pop_back();
   set_state(thread, State::kSearching);
   guard.unlock();
 
-  const auto entry = [](void* argument) -> void* {
-    tsan_release(thread_birth());
-    const SchedulerCode unobserved;
-    PoolThread& me = *static_cast<PoolThread*>(argument);
-    me.thread = pthread_self();
-    pthread_setname_np(me.thread, "goro-worker");
-    static_cast<Scheduler&>(me.runtime()).thread_main(me);
-    return nullptr;
-  };
-  pthread_t handle{};
-  const int error = pthread_create(&handle, nullptr, entry, &thread);
+  const int error = start_os_thread(body_, &thread);
   if (error == 0) return;
 
   const std::string problem =
-      absl::StrCat("cannot start a worker thread: ", std::generic_category().message(error),
-                   ". Check the limits on threads (ulimit -u) and address space (ulimit -v).");
+      "cannot start a worker thread: " + std::generic_category().message(error) +
+      ". Check the limits on threads (ulimit -u) and address space (ulimit -v).";
   guard.lock();
-  mark_unused(thread);
-  if (unused_.size() == workers().size()) fatal(problem);
+  set_state(thread, State::kUnused);
+  if (unused_.size() == runtime_.workers().size()) fatal(problem);
   // The monitor tries again at each tick, so pushes need not.
-  set_wants_searcher(false);
+  runtime_.set_wants_searcher(false);
   static constinit std::atomic_flag warned;
   if (!warned.test_and_set()) write_to_stderr("goro: warning: " + problem + "\n");
 }
 
-// Returns false if the thread is to exit; otherwise it is searching again.
-bool Scheduler::sleep(PoolThread& me) noexcept {
+bool ThreadPool::sleep(PoolThread& me) noexcept {
   Guard guard(lock_);
-  if (stopping_.load(kRelaxed)) return false;
-  if (!global_queue().empty() && count(State::kRunning) < limit()) return true;
+  if (is_stopping()) return false;
+  if (!runtime_.global_queue().empty() && count(State::kRunning) < limit()) return true;
   set_state(me, State::kSleeping);
   if (lookout_ == nullptr && has_room()) {
     lookout_ = &me;
     lookout_deadline_.store(kNoDeadline);
   } else {
-    sleepers_.push_back(&me);
+    sleepers_.push_back(me);
   }
   const bool is_lookout = lookout_ == &me;
   guard.unlock();
 
   // A push since our last look saw us searching, and woke nobody.
-  if (work_is_waiting()) announce_work();
-  if (is_shutting_down()) wake_monitor();
+  if (work_is_waiting()) runtime_.announce_work();
+  if (runtime_.is_shutting_down()) wake_monitor();
 
   for (guard.lock(); me.state == State::kSleeping;) {
     if (is_lookout) {
@@ -140,13 +188,13 @@ bool Scheduler::sleep(PoolThread& me) noexcept {
     const auto threads_at_hand = [&] {
       return count(State::kRunning) + count(State::kSearching) + count(State::kSleeping);
     };
-    const bool is_spare = threads_at_hand() > parallelism() || count(State::kStuck) > 0;
+    const bool is_spare = threads_at_hand() > runtime_.parallelism() || count(State::kStuck) > 0;
     guard.unlock();
     const bool notified = me.parker.wait_until(
         is_spare ? real_now() + kSpareThreadPatience : kNoDeadline, Quiet::kYes);
     guard.lock();
-    if (!notified && me.state == State::kSleeping && threads_at_hand() > parallelism()) {
-      std::erase(sleepers_, &me);
+    if (!notified && me.state == State::kSleeping && threads_at_hand() > runtime_.parallelism()) {
+      sleepers_.erase(List::s_iterator_to(me));
       set_state(me, State::kRetiring);
       return false;
     }
@@ -154,35 +202,30 @@ bool Scheduler::sleep(PoolThread& me) noexcept {
   return true;
 }
 
-void Scheduler::leave_pool(PoolThread& me) noexcept {
+void ThreadPool::leave(PoolThread& me) noexcept {
   me.release_stacks();
   me.queue().lock().disown();
   {
     // The thread will now destroy the thread_locals that fibers made on it.
     const ObservedCode observed;
-    tsan_acquire(static_cast<Runtime*>(this));
+    tsan_acquire(&runtime_);
   }
-  visitors_.fetch_add(1);
+  begin_visit();
   Guard guard(lock_);
   if (me.state == State::kRetiring) {
     // The process may end before anyone would join it, which ThreadSanitizer calls a leak.
-    pthread_detach(me.thread);
-    mark_unused(me);
+    detach_os_thread(me.thread);
+    set_state(me, State::kUnused);
   } else {
     set_state(me, State::kExited);
   }
   guard.unlock();
   wake_monitor();
-  visitors_.fetch_sub(1);
+  end_visit();
 }
 
-void Scheduler::mark_unused(PoolThread& thread) noexcept {
-  set_state(thread, State::kUnused);
-  unused_.push_back(&thread);
-}
-
-void Scheduler::keep_lookout(PoolThread& me, Guard guard) noexcept {
-  const bool polls = poll_interest_.load() > 0;
+void ThreadPool::keep_lookout(PoolThread& me, Guard guard) noexcept {
+  const bool polls = intake_.polls();
   if (polls) {
     if (unused_poll_sleepers_.empty()) {
       unused_poll_sleepers_.push_back(&poll_sleepers_.emplace_front());
@@ -192,7 +235,7 @@ void Scheduler::keep_lookout(PoolThread& me, Guard guard) noexcept {
     me.poll_sleeper->prepare();
   }
   // An alarm armed from now on sees kNoDeadline or this, and rouses us if it is earlier.
-  const Clock::time_point alarm = earliest_alarm();
+  const Clock::time_point alarm = runtime_.earliest_alarm();
   lookout_deadline_.store(alarm);
   const bool is_quiet = !polls && alarm == kNoDeadline;
   if (is_quiet && monitor_is_resting_) wake_monitor();
@@ -210,33 +253,30 @@ void Scheduler::keep_lookout(PoolThread& me, Guard guard) noexcept {
   if (lookout_ == &me) rouse(me, std::move(guard));
 }
 
-void Scheduler::on_earlier_alarm(Clock::time_point deadline) noexcept {
+void ThreadPool::on_earlier_alarm(Clock::time_point deadline) noexcept {
   if (deadline >= lookout_deadline_.load()) return;
   Guard guard(lock_);
   if (lookout_ != nullptr) rouse(*lookout_, std::move(guard));
 }
 
-void Scheduler::change_poll_interest(int delta) noexcept {
-  if (poll_interest_.fetch_add(delta) != 0) return;
+void ThreadPool::on_first_poll_interest() noexcept {
   Guard guard(lock_);
   if (lookout_ != nullptr && lookout_->poll_sleeper == nullptr) rouse(*lookout_, std::move(guard));
 }
 
-bool Scheduler::lend_worker(Worker& worker) noexcept {
-  PoolThread& me = pooled(worker);
+bool ThreadPool::lend(PoolThread& me) noexcept {
   if (me.is_lent) return false;
-  hand_over_queue(me);
+  intake_.hand_over_queue(me);
   Guard guard(lock_);
   me.is_lent = true;
   ++lent_;
   set_state(me, State::kStuck);
-  const bool is_needed = lookout_ == nullptr || !global_queue().empty();
+  const bool is_needed = lookout_ == nullptr || !runtime_.global_queue().empty();
   if (is_needed && count(State::kSearching) == 0) add_searcher(std::move(guard));
   return true;
 }
 
-void Scheduler::reclaim_worker(Worker& worker) noexcept {
-  PoolThread& me = pooled(worker);
+void ThreadPool::reclaim(PoolThread& me) noexcept {
   const Guard guard(lock_);
   me.is_lent = false;
   --lent_;
@@ -245,57 +285,116 @@ void Scheduler::reclaim_worker(Worker& worker) noexcept {
   me.request_attention();
 }
 
-void Scheduler::join_exited_threads() noexcept {
+void ThreadPool::wait_as_monitor(Clock::time_point deadline, Quiet quiet) noexcept {
+  monitor_parker_.wait_until(deadline, quiet);
+}
+
+bool ThreadPool::has_lookout() noexcept {
+  const Guard guard(lock_);
+  return lookout_ != nullptr;
+}
+
+std::size_t ThreadPool::spares_left() const noexcept {
+  return kMostUnannouncedSpares - std::min(kMostUnannouncedSpares, count(State::kStuck) - lent_);
+}
+
+ThreadPool::Stuck ThreadPool::mark_stuck_threads(Clock::time_point now,
+                                                 Clock::duration patience) noexcept {
+  const Guard guard(lock_);
+  Stuck stuck = {.any_came_back = std::exchange(stuck_thread_came_back_, false)};
+  for (const auto& worker : runtime_.workers()) {
+    PoolThread& thread = pooled(*worker);
+    if (thread.state == State::kRunning) {
+      const std::uint64_t switches = thread.counts().switches.read();
+      if (switches != thread.switches_seen || thread.switches_seen_at == kNoDeadline) {
+        thread.switches_seen = switches;
+        thread.switches_seen_at = now;
+      } else if (now - thread.switches_seen_at >= patience && spares_left() > 0) {
+        set_state(thread, State::kStuck);
+        ++stuck.newly;
+      }
+      // Also ends a turn of long-running fibers.
+      thread.request_attention();
+    }
+    if (thread.state == State::kStuck) intake_.hand_over_queue(thread);
+  }
+  return stuck;
+}
+
+void ThreadPool::set_surge(std::size_t extra) noexcept {
+  const Guard guard(lock_);
+  surge_ = stuck_thread_came_back_ ? 0 : std::min(extra, spares_left());
+  update_wants_searcher();
+}
+
+void ThreadPool::reinforce(std::size_t newly_stuck) noexcept {
   Guard guard(lock_);
-  for (std::size_t index = 0; count(State::kExited) > 0 && index < workers().size(); ++index) {
-    PoolThread& thread = pooled(*workers()[index]);
-    if (thread.state != State::kExited) continue;
-    guard.unlock();
-    pthread_join(thread.thread, nullptr);
-    guard.lock();
-    mark_unused(thread);
+  update_wants_searcher();
+  const bool has_work = work_is_waiting();
+  const bool needs_lookout = lookout_ == nullptr && count(State::kRunning) == 0;
+  // Each new thread would start the next, but it may have to wait for a processor to do so.
+  std::size_t wanted = newly_stuck > 0 && has_work ? newly_stuck + surge_ : 0;
+  if (wanted == 0 && (has_work || needs_lookout) && count(State::kSearching) == 0) wanted = 1;
+  for (; wanted > 0 && has_room() && (wanted == 1 || work_is_waiting()); --wanted) {
+    add_searcher(std::move(guard));
+    guard = Guard(lock_);
   }
 }
 
-// Returns false if a thread is still inside a fiber, and may be for good.
-bool Scheduler::stop_threads() noexcept {
+ThreadPool::Rest ThreadPool::try_to_rest() noexcept {
+  Guard guard(lock_);
+  const bool is_active = count(State::kRunning) + count(State::kSearching) > 0;
+  // A whole idle tick, so that the last one saw any push that raced with a thread going to sleep.
+  monitor_is_resting_ = !std::exchange(was_active_, is_active) && !is_active && lookout_ != nullptr;
+  if (!monitor_is_resting_) return Rest::kNo;
+  const Clock::time_point alarm = runtime_.earliest_alarm();
+  const bool polls = intake_.polls();
+  const Clock::time_point planned = lookout_deadline_.load();
+  if (alarm < planned || (alarm == kNoDeadline && planned != kNoDeadline) ||
+      polls != (lookout_->poll_sleeper != nullptr)) {
+    rouse(*lookout_, std::move(guard));
+    return Rest::kNo;
+  }
+  return alarm == kNoDeadline && !polls ? Rest::kQuiet : Rest::kYes;
+}
+
+void ThreadPool::join_exited_threads() noexcept {
+  for (Guard guard(lock_); !exited_.empty();) {
+    PoolThread& thread = exited_.front();
+    exited_.pop_front();
+    guard.unlock();
+    join_os_thread(thread.thread);
+    guard.lock();
+    set_state(thread, State::kUnused);
+  }
+}
+
+bool ThreadPool::stop() noexcept {
   Guard guard(lock_);
   stopping_.store(true);
-  for (const auto& worker : workers()) worker->request_attention();
+  for (const auto& worker : runtime_.workers()) worker->request_attention();
   while (lookout_ != nullptr || !sleepers_.empty()) {
-    rouse(lookout_ != nullptr ? *lookout_ : *sleepers_.back(), std::move(guard));
+    rouse(lookout_ != nullptr ? *lookout_ : sleepers_.back(), std::move(guard));
     guard = Guard(lock_);
   }
   guard.unlock();
-  if (PoolThread* napper = napper_.load()) napper->parker.notify();
+  // A searcher may be napping.
+  for (const auto& worker : runtime_.workers()) pooled(*worker).parker.notify();
 
   const Clock::time_point deadline = real_now() + kStopAllowance;
   for (;;) {
     join_exited_threads();
     guard.lock();
-    const bool all_joined = unused_.size() == workers().size();
+    const bool all_joined = unused_.size() == runtime_.workers().size();
     const bool only_fibers_remain =
-        unused_.size() + count(State::kRunning) + count(State::kStuck) == workers().size();
+        unused_.size() + count(State::kRunning) + count(State::kStuck) == runtime_.workers().size();
     guard.unlock();
     if (all_joined) break;
-    if (only_fibers_remain && real_now() >= deadline && fiber_count() != 0) return false;
+    if (only_fibers_remain && real_now() >= deadline && runtime_.fiber_count() != 0) return false;
     monitor_parker_.wait_until(real_now() + 1ms, Quiet::kNo);
   }
   for (Backoff backoff; visitors_.load() != 0;) backoff.pause();
   return true;
-}
-
-void Scheduler::shut_down(std::unique_ptr<Scheduler> scheduler, FiberState& main,
-                          const std::atomic<bool>& main_done, const WatchOptions& options) {
-  bool all_stopped = false;
-  {
-    const SchedulerCode unobserved;
-    scheduler->begin_shutdown();
-    scheduler->watch([&] { return scheduler->fiber_count() == 0; }, options);
-    all_stopped = scheduler->stop_threads();
-    for (Backoff backoff; !main_done.load() && main.context.load() == nullptr;) backoff.pause();
-  }
-  retire(std::move(scheduler), {.threads_remain = !all_stopped, .describe = describe_abandoned});
 }
 
 }  // namespace goro::detail

@@ -14,6 +14,7 @@
 #include <cstdint>
 
 #include <goro/clock.h>
+#include <goro/detail/atomic.h>
 
 namespace goro::detail {
 
@@ -55,8 +56,8 @@ class Alarm {
   Callback callback_;
   Callback on_drop_;
   void* argument_;
-  std::atomic<TimerHeap*> heap_ = nullptr;  // the last one used; heaps are never freed
-  std::size_t slot_ = kNotArmed;            // guarded by that heap's lock
+  InnerAtomic<TimerHeap*> heap_;  // the last one used; heaps are never freed
+  std::size_t slot_ = kNotArmed;  // guarded by that heap's lock
   Kind kind_;
 };
 

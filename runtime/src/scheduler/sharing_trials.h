@@ -10,7 +10,7 @@
 
 namespace goro::detail {
 
-class SharingGovernor {
+class SharingTrials {
  public:
   // Whether workers should gather their fibers, and steal only those that run long.
   [[nodiscard]] bool wants_to_gather() const noexcept { return gathers_; }
