@@ -99,6 +99,7 @@ void Fiber::interrupt() const {
   const Fiber keep_alive = *this;
   detail::schedule_point();
   keep_alive.state_->interrupt();
+  detail::schedule_point();
 }
 
 std::uint64_t Fiber::id() const noexcept { return state_ != nullptr ? state_->id : 0; }

@@ -75,6 +75,7 @@ class Runtime {
 
   // The rest matters to one kind of runtime only.
   virtual void on_yield() noexcept {}
+  virtual void on_clock_read() noexcept {}
   virtual void on_earlier_alarm(Clock::time_point /*deadline*/) noexcept {}
   virtual void change_poll_interest(int /*delta*/) noexcept {}
   // The worker's thread is about to block. Returns whether reclaim_worker() must follow.

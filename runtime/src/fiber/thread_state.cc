@@ -6,6 +6,7 @@
 
 #include "fiber/fiber_state.h"
 #include "fiber/plain_thread.h"
+#include "fiber/runtime.h"
 
 namespace goro {
 namespace detail {
@@ -56,8 +57,10 @@ Clock::time_point deadline_after(Clock::duration delay) noexcept {
 }  // namespace detail
 
 Clock::time_point Clock::now() noexcept {
-  const time_point* virtual_time = detail::this_thread().role.virtual_time;
-  return virtual_time != nullptr ? *virtual_time : detail::real_now();
+  const detail::ThreadRole& role = detail::this_thread().role;
+  if (role.virtual_time == nullptr) return detail::real_now();
+  role.runtime->on_clock_read();
+  return *role.virtual_time;
 }
 
 }  // namespace goro
