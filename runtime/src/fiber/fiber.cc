@@ -63,6 +63,7 @@ ThreadLock::ThreadLock(Purpose purpose) noexcept {
   if (fiber_ == nullptr) return;
   ++fiber_->thread_locks;
   const int saved_errno = errno;
+  if (purpose == Purpose::kAffinity) fiber_->worker->save_thread_masks();
   lent_worker_ = purpose == Purpose::kBlockingCall && fiber_->runtime.lend_worker(*fiber_->worker);
   errno = saved_errno;
 }
@@ -76,8 +77,8 @@ ThreadLock::~ThreadLock() {
   }
   const int saved_errno = errno;
   if (lent_worker_) fiber_->runtime.reclaim_worker(*fiber_->worker);
+  if (--fiber_->thread_locks == 0) fiber_->worker->restore_thread_masks();
   errno = saved_errno;
-  --fiber_->thread_locks;
 }
 
 }  // namespace detail

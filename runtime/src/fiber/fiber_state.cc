@@ -148,7 +148,13 @@ void FiberState::suspend(Clock::time_point deadline) noexcept {
   if (thread_locks != 0) {
     report_event(&Observer::on_park, *this);
     const bool lent = runtime.lend_worker(*worker);
+    coarse_clock.advance(real_now());  // the monitor may have rested while this thread was lent
+    notes().date_wait();
+    thread_wait_.store(kBlocksThread);
     block_thread(parker_, deadline, [this] { return try_time_out(); });
+    if (thread_wait_.exchange(kLeavesThread) == kFrozen) {
+      for (;;) parker_.wait_until(kNoDeadline, Quiet::kYes);
+    }
     if (lent) runtime.reclaim_worker(*worker);
     report_event(&Observer::on_run, *this);
     return;

@@ -46,6 +46,12 @@ class FiberState final : public Waiter {
     if (!told_to_shut_down_.exchange(true, kRelaxed)) interrupt();
   }
 
+  // If the fiber is in a wait that blocks its thread, keeps it there for good.
+  [[nodiscard]] bool try_to_freeze() noexcept {
+    std::uint8_t expected = kBlocksThread;
+    return thread_wait_.compare_exchange(expected, kFrozen);
+  }
+
   // Starts loading the frames that the fiber will return through.
   void prefetch() const noexcept {
     constexpr std::size_t kLines = 12;
@@ -75,6 +81,7 @@ class FiberState final : public Waiter {
 
  private:
   struct Joiner;
+  enum ThreadWait : std::uint8_t { kLeavesThread, kBlocksThread, kFrozen };
 
   FiberState(const Task& task, Runtime& owner, std::size_t stack_bytes) noexcept;
   ~FiberState() = default;
@@ -97,6 +104,7 @@ class FiberState final : public Waiter {
   ThreadParker parker_;  // for waits while it is locked to its thread
   InnerSpinLock join_lock_;
   bool finished_ = false;
+  InnerAtomic<std::uint8_t> thread_wait_;
   InnerAtomic<bool> told_to_shut_down_;
 };
 

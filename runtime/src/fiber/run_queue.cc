@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <iterator>
+#include <utility>
 
 namespace goro::detail {
 
@@ -21,14 +22,35 @@ bool RunQueue::take_next_from(RunQueue& victim) noexcept {
   return fiber != nullptr;
 }
 
-void RunQueue::promote_spawned(Promote which) noexcept {
-  if (empty()) return;
-  const std::lock_guard guard(lock_);
-  if (which == Promote::kAll) woken_.splice(woken_.end(), spawned_);
-  if (!spawned_.empty()) woken_.splice(woken_.end(), spawned_, spawned_.begin());
-  if (which == Promote::kNextAndOldest && !spawned_.empty()) {
-    woken_.splice(woken_.end(), spawned_, std::prev(spawned_.end()));
-  }
+RunQueue::Service RunQueue::take_service() noexcept {
+  Service service = {.took_spawned = std::exchange(took_spawned_, false),
+                     .took_aside = std::exchange(took_aside_, false)};
+  if (empty()) return service;
+  const BiasedLock::OwnerGuard guard(lock_);
+  service.has_spawned = !spawned_.empty();
+  service.has_aside = !aside_.empty();
+  return service;
+}
+
+void RunQueue::promote_all_spawned() noexcept {
+  const BiasedLock::OwnerGuard guard(lock_);
+  woken_.splice(woken_.end(), spawned_);
+}
+
+void RunQueue::promote_oldest_spawned() noexcept {
+  const BiasedLock::OwnerGuard guard(lock_);
+  if (!spawned_.empty()) woken_.splice(woken_.end(), spawned_, std::prev(spawned_.end()));
+}
+
+void RunQueue::set_woken_aside() noexcept {
+  end_chain();
+  const BiasedLock::OwnerGuard guard(lock_);
+  aside_.splice(aside_.end(), woken_);
+}
+
+void RunQueue::recall(Position position) noexcept {
+  const BiasedLock::OwnerGuard guard(lock_);
+  woken_.splice(position == Position::kFront ? woken_.begin() : woken_.end(), aside_);
 }
 
 std::size_t RunQueue::take_from(RunQueue& victim, std::size_t share, std::size_t most) noexcept {
@@ -36,19 +58,24 @@ std::size_t RunQueue::take_from(RunQueue& victim, std::size_t share, std::size_t
   const auto portion = [&](const List& list) {
     return std::min((list.size() + share - 1) / share, most);
   };
+  const auto take_oldest = [&](List& from, List& to) {
+    for (std::size_t left = portion(from); left > 0; --left)
+      to.splice(to.end(), from, from.begin());
+  };
   // One lock at a time, so two thieves cannot deadlock.
   List woken;
   List spawned;
+  List aside;
   {
     const std::lock_guard guard(victim.lock_);
     if (share == 1 && most >= victim.size()) {
       woken.swap(victim.woken_);
       spawned.swap(victim.spawned_);
+      aside.swap(victim.aside_);
       victim.batch_end_ = victim.spawned_.end();
     }
-    for (std::size_t left = portion(victim.woken_); left > 0; --left) {
-      woken.splice(woken.end(), victim.woken_, victim.woken_.begin());
-    }
+    take_oldest(victim.woken_, woken);
+    take_oldest(victim.aside_, aside);
     for (std::size_t left = portion(victim.spawned_); left > 0; --left) {
       const auto last = std::prev(victim.spawned_.end());
       if (last == victim.batch_end_) victim.batch_end_ = victim.spawned_.end();
@@ -56,10 +83,11 @@ std::size_t RunQueue::take_from(RunQueue& victim, std::size_t share, std::size_t
     }
     victim.publish_size();
   }
-  const std::size_t taken = woken.size() + spawned.size();
+  const std::size_t taken = woken.size() + spawned.size() + aside.size();
   const std::lock_guard guard(lock_);
   woken_.splice(woken_.end(), woken);
   spawned_.splice(spawned_.end(), spawned);
+  aside_.splice(aside_.end(), aside);
   publish_size();
   return taken;
 }

@@ -1,16 +1,16 @@
-// Runnable fibers: one to run next, those that were woken, first in first out, and those that have
-// never run.
+// Runnable fibers, in the order in which a worker takes them: one to run next, those that were
+// woken, those that have never run, and those that have stepped aside. scheduler/turns.h keeps that
+// order from starving the later kinds.
 //
 // New fibers are taken from the front and stolen from the back. A worker puts each batch of
 // siblings at the front, in order, so a tree of spawns runs depth first and needs few stacks, while
-// a thief gets the largest subtrees.
+// a thief gets the largest subtrees. The other lists are first in, first out.
 //
 // Invariants:
 //  - The lists change, and the run-next slot is emptied, under the lock. size() is a hint that
-//  needs
-//    none, and leaves out the slot.
-//  - Only its worker's thread pushes to a worker's queue, or pops from it. Any thread may do the
-//    rest, and anything to the global queue.
+//    needs none, and leaves out the slot.
+//  - Only its worker's thread pushes to a worker's queue, pops from it or reorders it. Any thread
+//    may do the rest, and anything to the global queue.
 #pragma once
 
 #include <atomic>
@@ -40,7 +40,13 @@ class RunQueue {
   void push_woken(FiberState& fiber) noexcept {
     const BiasedLock::OwnerGuard guard(lock_);
     woken_.push_back(fiber);
-    publish_size();
+    size_.store(size() + 1, kRelaxed);
+  }
+
+  void push_aside(FiberState& fiber) noexcept {
+    const BiasedLock::OwnerGuard guard(lock_);
+    aside_.push_back(fiber);
+    size_.store(size() + 1, kRelaxed);
   }
 
   // kAfterLast continues the batch that the last push began.
@@ -49,7 +55,7 @@ class RunQueue {
     if (position == Position::kFront) batch_end_ = spawned_.begin();
     if (position == Position::kBack) batch_end_ = spawned_.end();
     spawned_.insert(batch_end_, fiber);
-    publish_size();
+    size_.store(size() + 1, kRelaxed);
   }
 
   [[nodiscard, gnu::always_inline]] FiberState* pop() noexcept {
@@ -62,9 +68,23 @@ class RunQueue {
   // Sends the run-next fiber to the back.
   void end_chain() noexcept;
 
-  // Puts new fibers in line behind the woken ones, which could otherwise starve them.
-  enum class Promote : std::uint8_t { kNext, kNextAndOldest, kAll };
-  void promote_spawned(Promote which) noexcept;
+  // Who waits behind the woken fibers, and who was taken since the last call.
+  struct Service {
+    bool has_spawned = false;
+    bool has_aside = false;
+    bool took_spawned = false;
+    bool took_aside = false;
+  };
+  [[nodiscard]] Service take_service() noexcept;
+
+  // These put new fibers in line behind the woken ones.
+  void promote_all_spawned() noexcept;
+  void promote_oldest_spawned() noexcept;
+
+  // Has the run-next fiber and the woken ones step aside.
+  void set_woken_aside() noexcept;
+  // Puts all that stepped aside before or behind the woken ones.
+  void recall(Position position) noexcept;
 
   // Moves one in `share` of the victim's fibers here, rounding up, and at most `most` of each kind.
   // Returns how many.
@@ -75,8 +95,9 @@ class RunQueue {
   template <class Visit>
   void for_each(Visit visit) {
     const std::lock_guard guard(lock_);
-    for (FiberState& fiber : woken_) visit(fiber);
-    for (FiberState& fiber : spawned_) visit(fiber);
+    for (List* list : {&woken_, &spawned_, &aside_}) {
+      for (FiberState& fiber : *list) visit(fiber);
+    }
   }
 
  private:
@@ -84,7 +105,9 @@ class RunQueue {
       FiberState, boost::intrusive::member_hook<FiberState, decltype(FiberState::in_queue),
                                                 &FiberState::in_queue>>;
 
-  void publish_size() noexcept { size_.store(woken_.size() + spawned_.size(), kRelaxed); }
+  void publish_size() noexcept {
+    size_.store(woken_.size() + spawned_.size() + aside_.size(), kRelaxed);
+  }
 
   FiberState* take_next() noexcept {
     FiberState* fiber = next_.load(kAcquire);
@@ -93,13 +116,17 @@ class RunQueue {
   }
 
   FiberState* take_first() noexcept {
-    List& list = woken_.empty() ? spawned_ : woken_;
-    if (list.empty()) return nullptr;
-    FiberState& fiber = list.front();
-    list.pop_front();
+    List* list = &woken_;
+    if (list->empty()) {
+      list = spawned_.empty() ? &aside_ : &spawned_;
+      if (list->empty()) return nullptr;
+      (list == &spawned_ ? took_spawned_ : took_aside_) = true;
+    }
+    FiberState& fiber = list->front();
+    list->pop_front();
     // A fiber that has queued is likely cold. It warms up while this one runs.
     if (!woken_.empty()) woken_.front().prefetch();
-    publish_size();
+    size_.store(size() - 1, kRelaxed);
     return &fiber;
   }
 
@@ -108,6 +135,9 @@ class RunQueue {
   BiasedLock lock_;
   List woken_;
   List spawned_;
+  List aside_;
+  bool took_spawned_ = false;
+  bool took_aside_ = false;
   // The owner takes no fiber between the pushes of one batch, so only a thief can invalidate this.
   List::iterator batch_end_ = spawned_.end();
 };

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <mutex>
 
+#include <goro/defer.h>
+
 #include "fiber/observer.h"
 #include "fiber/thread_state.h"
 #include "fiber/timer_heap.h"
@@ -16,6 +18,16 @@ namespace {
 SpinLock runtimes_lock;
 constinit std::atomic<int> existing_runtimes = 0;
 Runtime* abandoned_runtimes = nullptr;
+
+FiberRef share(FiberState& fiber) noexcept {
+  fiber.retain();
+  return FiberRef(&fiber);
+}
+
+void sort_by_id(std::vector<FiberRef>& fibers) {
+  std::sort(fibers.begin(), fibers.end(),
+            [](const FiberRef& a, const FiberRef& b) { return a->id < b->id; });
+}
 
 }  // namespace
 
@@ -38,8 +50,15 @@ bool Runtime::any_exists() noexcept { return existing_runtimes.load() > 0; }
 
 void Runtime::for_each_visible(const std::function<void(Runtime&)>& visit) {
   if (Runtime* own = this_thread().role.runtime) return visit(*own);
-  const std::lock_guard guard(runtimes_lock);
+  std::unique_lock guard(runtimes_lock);
   for (Runtime* runtime = live_runtimes; runtime != nullptr; runtime = runtime->next_) {
+    if (runtime->is_leaving_) continue;
+    ++runtime->onlookers_;
+    guard.unlock();
+    const auto leave = defer([&] {
+      guard.lock();
+      --runtime->onlookers_;
+    });
     visit(*runtime);
   }
 }
@@ -50,7 +69,12 @@ void Runtime::enlist() noexcept {
 }
 
 void Runtime::delist() noexcept {
-  const std::lock_guard guard(runtimes_lock);
+  std::unique_lock guard(runtimes_lock);
+  is_leaving_ = true;
+  for (Backoff backoff; onlookers_ != 0; guard.lock()) {
+    guard.unlock();
+    backoff.pause();
+  }
   Runtime** link = &live_runtimes;
   while (*link != this) link = &(*link)->next_;
   *link = next_;
@@ -73,7 +97,11 @@ Clock::time_point Runtime::earliest_alarm() const noexcept {
 }
 
 void Runtime::fire_alarms(Clock::time_point now) noexcept {
-  for (TimerHeap* heap : timers_) heap->fire(now);
+  for (TimerHeap* heap : timers_) fire_alarms(*heap, now);
+}
+
+void Runtime::fire_alarms(TimerHeap& heap, Clock::time_point now) noexcept {
+  if (heap.fire(now)) on_earlier_alarm(heap.earliest());
 }
 
 void Runtime::add_spawned(FiberState& fiber) noexcept {
@@ -94,24 +122,24 @@ std::size_t Runtime::fiber_count() const noexcept {
 
 std::vector<FiberRef> Runtime::fibers() {
   std::vector<FiberRef> found;
-  const auto keep = [&](FiberState& fiber) {
-    found.emplace_back(&fiber);
-    fiber.retain();
-  };
+  const auto keep = [&](FiberState& fiber) { found.push_back(share(fiber)); };
   // In the order in which a fiber passes through them.
   global_queue_.for_each(keep);
   for (const auto& worker : workers()) worker->queue().for_each(keep);
   for_each_held_fiber(keep);
   stacks_.for_each_occupant(keep);
-  std::sort(found.begin(), found.end(),
-            [](const FiberRef& a, const FiberRef& b) { return a->id < b->id; });
+  sort_by_id(found);
   found.erase(std::unique(found.begin(), found.end()), found.end());
   return found;
 }
 
 void Runtime::begin_shutdown() {
   shutting_down_.store(true);
-  for (const FiberRef& fiber : fibers()) fiber->interrupt_for_shutdown();
+  // The others are interrupted as they start.
+  std::vector<FiberRef> started;
+  stacks_.for_each_occupant([&](FiberState& fiber) { started.push_back(share(fiber)); });
+  sort_by_id(started);
+  for (const FiberRef& fiber : started) fiber->interrupt_for_shutdown();
 }
 
 void Runtime::retire(std::unique_ptr<Runtime> runtime, const Ending& ending) {

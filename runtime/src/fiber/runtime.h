@@ -24,6 +24,7 @@
 #include "fiber/fiber_state.h"
 #include "fiber/run_queue.h"
 #include "memory/stack_pool.h"
+#include "os/float_mode.h"
 
 namespace goro::detail {
 
@@ -43,6 +44,8 @@ class Runtime {
 
   [[nodiscard]] std::size_t parallelism() const noexcept { return parallelism_; }
   [[nodiscard]] std::size_t stack_size() const noexcept { return stack_size_; }
+  // What each fiber starts with: that of the thread that made the runtime.
+  [[nodiscard]] const FloatMode& float_mode() const noexcept { return float_mode_; }
   [[nodiscard]] StackPool& stacks() noexcept { return stacks_; }
   [[nodiscard]] std::span<const std::unique_ptr<Worker>> workers() const noexcept {
     return {workers_.data(), worker_count_.load(kAcquire)};
@@ -78,7 +81,8 @@ class Runtime {
   virtual void on_clock_read() noexcept {}
   virtual void on_earlier_alarm(Clock::time_point /*deadline*/) noexcept {}
   virtual void change_poll_interest(int /*delta*/) noexcept {}
-  // The worker's thread is about to block. Returns whether reclaim_worker() must follow.
+  // The worker's thread is about to block, and until reclaim_worker() acts as an outside thread.
+  // Returns whether that call must follow.
   virtual bool lend_worker(Worker& /*worker*/) noexcept { return false; }
   virtual void reclaim_worker(Worker& /*worker*/) noexcept {}
 
@@ -94,6 +98,7 @@ class Runtime {
 
   [[nodiscard]] Clock::time_point earliest_alarm() const noexcept;
   void fire_alarms(Clock::time_point now) noexcept;
+  void fire_alarms(TimerHeap& heap, Clock::time_point now) noexcept;
 
  protected:
   Runtime(std::size_t parallelism, std::size_t most_workers, std::size_t stack_size);
@@ -123,6 +128,7 @@ class Runtime {
 
   const std::size_t parallelism_;
   const std::size_t stack_size_;
+  const FloatMode float_mode_;
   InnerAtomic<bool> wants_searcher_;
   InnerAtomic<bool> shutting_down_;
   std::vector<TimerHeap*> timers_;
@@ -133,7 +139,11 @@ class Runtime {
   alignas(kCacheLine) StackPool stacks_;
   std::vector<std::unique_ptr<Worker>> workers_;  // reserved in full, so it never moves
   InnerAtomic<std::size_t> worker_count_;
+
+  // Guarded by the lock on the list of runtimes.
   Runtime* next_ = nullptr;  // among the live runtimes, or the abandoned ones
+  int onlookers_ = 0;
+  bool is_leaving_ = false;
 };
 
 // The first of a list, where the debugger script starts too.

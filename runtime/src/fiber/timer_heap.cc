@@ -13,11 +13,20 @@ namespace goro::detail {
 namespace {
 
 constexpr std::size_t kFewestEntriesToSweep = 64;
+// How many entries are looked at in one hold of the lock.
+constexpr std::size_t kEntriesPerHold = 4096;
+// Of a larger heap, for each insertion. More than half of them are disarmed, so it shrinks.
+constexpr int kEntriesPerStep = 8;
 // Above this, an emptied heap gives its memory back.
 constexpr std::size_t kLargestIdleCapacity = 16384;
 
 SpinLock unused_heaps_lock;
 TimerHeap* unused_heaps = nullptr;
+
+void let_others_in(std::unique_lock<InnerSpinLock>& guard) noexcept {
+  guard.unlock();
+  guard.lock();
+}
 
 }  // namespace
 
@@ -49,7 +58,8 @@ bool TimerHeap::arm(Alarm& alarm, Clock::time_point deadline, TimerHeap& heap) n
   TimerHeap* previous = lock_heap_of(alarm, guard);
   if (previous != nullptr) previous->erase(alarm);
   if (previous != nullptr && previous != &heap && previous->firing_alarm_ == &alarm) {
-    // The firing thread looks at its heaps again before it sleeps.
+    // That heap may be another runtime's, which only the firing thread knows to be alive.
+    previous->was_rearmed_ = true;
     if (deadline != kNoDeadline) previous->insert(alarm, deadline);
     return false;
   }
@@ -76,38 +86,54 @@ bool TimerHeap::disarm(Alarm& alarm, bool wait_for_callback) noexcept {
   }
 }
 
-void TimerHeap::fire_due(Clock::time_point now) noexcept {
+bool TimerHeap::fire_due(Clock::time_point now) noexcept {
   Guard guard(lock_);
-  if (firing_thread_ != nullptr) return;
   // Bounded, because a callback may arm an alarm that is due again.
-  for (std::size_t left = entries_.size();
-       left > 0 && !entries_.empty() && entries_.front().deadline <= now; --left) {
-    if (Alarm* alarm = pop_entry()) call(*alarm, alarm->callback_, guard);
+  for (std::size_t left = entries_.size(); firing_thread_ == nullptr; --left) {
+    if (left == 0 || entries_.empty() || entries_.front().deadline > now) {
+      if (!entries_.empty()) earliest_.store(entries_.front().deadline);
+      return std::exchange(was_rearmed_, false);
+    }
+    if (Alarm* alarm = pop_entry()) {
+      call(*alarm, alarm->callback_, guard);
+    } else if (left % kEntriesPerHold == 0) {
+      let_others_in(guard);
+    }
   }
-  if (!entries_.empty()) earliest_.store(entries_.front().deadline, kRelaxed);
+  return false;
 }
 
 void TimerHeap::drain(bool is_simulated) noexcept {
-  Guard guard(lock_);
-  while (!entries_.empty()) {
+  Runtime* heir = nullptr;
+  for (Guard guard(lock_); !entries_.empty(); let_others_in(guard)) {
     const Entry entry = entries_.front();
-    Alarm* armed = pop_entry();
-    if (armed == nullptr) continue;
-    Alarm& alarm = *armed;
-    if (alarm.kind_ == Alarm::Kind::kOutlivesRuntime && !is_simulated) {
-      // Under our lock throughout, so that a disarm finds it in one heap or the other.
-      Runtime& heir = default_runtime();
-      TimerHeap& heap = heir.timers_for(nullptr);
-      {
-        const std::lock_guard heir_guard(heap.lock_);
-        alarm.heap_.store(&heap, kRelease);
-        heap.insert(alarm, entry.deadline);
-      }
-      heir.on_earlier_alarm(entry.deadline);
-    } else if (alarm.on_drop_ != nullptr) {
-      call(alarm, alarm.on_drop_, guard);
+    Alarm* alarm = slots_[entry.slot];
+    const bool moves =
+        alarm != nullptr && alarm->kind_ == Alarm::Kind::kOutlivesRuntime && !is_simulated;
+    if (moves && heir == nullptr) {
+      guard.unlock();
+      heir = &default_runtime();
+      guard.lock();
+      continue;
+    }
+    pop_entry();
+    if (moves) {
+      bequeath(*alarm, entry.deadline, *heir);
+    } else if (alarm != nullptr && alarm->on_drop_ != nullptr) {
+      call(*alarm, alarm->on_drop_, guard);
     }
   }
+}
+
+// Under our lock throughout, so that a disarm finds the alarm in one heap or the other.
+void TimerHeap::bequeath(Alarm& alarm, Clock::time_point deadline, Runtime& heir) noexcept {
+  TimerHeap& heap = heir.timers_for(nullptr);
+  {
+    const std::lock_guard guard(heap.lock_);
+    alarm.heap_.store(&heap, kRelease);
+    if (!heap.insert(alarm, deadline)) return;
+  }
+  heir.on_earlier_alarm(deadline);
 }
 
 // The callback may destroy the alarm.
@@ -131,7 +157,9 @@ void TimerHeap::call(Alarm& alarm, Alarm::Callback callback, Guard& guard) noexc
 }
 
 bool TimerHeap::insert(Alarm& alarm, Clock::time_point deadline) noexcept try {
-  if (entries_.size() >= 2 * armed_ + kFewestEntriesToSweep) drop_disarmed_entries();
+  if (entries_.size() >= 2 * armed_ + kFewestEntriesToSweep) {
+    entries_.size() <= kEntriesPerHold ? drop_disarmed_entries() : drop_some_disarmed_entries();
+  }
   if (free_slots_.empty()) {
     slots_.push_back(nullptr);
     free_slots_.reserve(slots_.capacity());  // so that freeing a slot cannot fail
@@ -141,6 +169,7 @@ bool TimerHeap::insert(Alarm& alarm, Clock::time_point deadline) noexcept try {
   free_slots_.pop_back();
   slots_[alarm.slot_] = &alarm;
   ++armed_;
+  deadline = std::max(deadline, Clock::time_point());
   entries_.push_back({deadline, alarm.slot_});
   std::push_heap(entries_.begin(), entries_.end());
   if (deadline >= earliest_.load(kRelaxed)) return false;
@@ -180,7 +209,8 @@ Alarm* TimerHeap::pop_entry() noexcept {
   return alarm;
 }
 
-// Leaves `earliest_` as it is, so that whoever waits for that time still covers the later ones.
+// These two leave `earliest_` as it is, so that whoever waits for that time still covers the later
+// ones.
 void TimerHeap::drop_disarmed_entries() noexcept {
   std::erase_if(entries_, [this](const Entry& entry) {
     if (slots_[entry.slot] != nullptr) return false;
@@ -188,6 +218,20 @@ void TimerHeap::drop_disarmed_entries() noexcept {
     return true;
   });
   std::make_heap(entries_.begin(), entries_.end());
+}
+
+void TimerHeap::drop_some_disarmed_entries() noexcept {
+  for (int step = 0; step < kEntriesPerStep; ++step) {
+    if (++sweep_position_ >= entries_.size()) sweep_position_ = 0;
+    Entry& entry = entries_[sweep_position_];
+    if (slots_[entry.slot] != nullptr) continue;
+    free_slots_.push_back(entry.slot);
+    // To the top, from where it can be popped. insert() takes no deadline this early.
+    entry.deadline = Clock::time_point::min();
+    std::push_heap(entries_.data(), &entry + 1);
+    std::pop_heap(entries_.begin(), entries_.end());
+    entries_.pop_back();
+  }
 }
 
 void Alarm::arm(Clock::time_point deadline) noexcept {

@@ -8,6 +8,7 @@
 //    until it is due or the heap is mostly such entries. earliest() may therefore be too early, but
 //    is kNoDeadline if nothing is armed.
 //  - One thread at a time fires a heap's alarms, and holds no lock during a callback.
+//  - Besides growing its arrays, no holder of the lock does more than a bounded amount of work.
 #pragma once
 
 #include <atomic>
@@ -23,6 +24,8 @@
 
 namespace goro::detail {
 
+class Runtime;
+
 class alignas(kCacheLine) TimerHeap {
  public:
   // An empty heap, and its return.
@@ -31,9 +34,10 @@ class alignas(kCacheLine) TimerHeap {
 
   [[nodiscard]] Clock::time_point earliest() const noexcept { return earliest_.load(); }
 
-  // Calls back the alarms that are due, unless another thread is at it.
-  void fire(Clock::time_point now) noexcept {
-    if (earliest() <= now) fire_due(now);
+  // Calls back the alarms that are due, unless another thread is at it. Returns whether one was
+  // armed again during its callback, which the caller must then tell the heap's runtime.
+  [[nodiscard]] bool fire(Clock::time_point now) noexcept {
+    return earliest() <= now && fire_due(now);
   }
 
   // Empties the heap at shutdown: see Alarm::Kind.
@@ -56,18 +60,22 @@ class alignas(kCacheLine) TimerHeap {
   TimerHeap() = default;
 
   static TimerHeap* lock_heap_of(Alarm& alarm, Guard& guard) noexcept;
-  void fire_due(Clock::time_point now) noexcept;
+  bool fire_due(Clock::time_point now) noexcept;
   void call(Alarm& alarm, Alarm::Callback callback, Guard& guard) noexcept;
   bool insert(Alarm& alarm, Clock::time_point deadline) noexcept;
   bool erase(Alarm& alarm) noexcept;
   Alarm* pop_entry() noexcept;
   void drop_disarmed_entries() noexcept;
+  void drop_some_disarmed_entries() noexcept;
+  void bequeath(Alarm& alarm, Clock::time_point deadline, Runtime& heir) noexcept;
 
   InnerSpinLock lock_;
   std::vector<Entry> entries_;
   std::vector<Alarm*> slots_;  // one per entry, or free
   std::vector<std::size_t> free_slots_;
   std::size_t armed_ = 0;
+  std::size_t sweep_position_ = 0;
+  bool was_rearmed_ = false;
   const Alarm* firing_alarm_ = nullptr;
   const void* firing_thread_ = nullptr;
   TimerHeap* next_unused_ = nullptr;

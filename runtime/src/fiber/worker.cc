@@ -47,6 +47,14 @@ void Worker::release_stacks() noexcept {
   while (cached_stack_count_ > 0) runtime_.stacks().release(*cached_stacks_[--cached_stack_count_]);
 }
 
+void Worker::save_thread_masks() noexcept {
+  if (saved_masks_ == nullptr) saved_masks_ = std::make_unique<ThreadMasks>();
+}
+
+[[gnu::noinline]] void Worker::restore_thread_masks() noexcept {
+  if (const auto masks = std::move(saved_masks_)) masks->restore();
+}
+
 void Worker::run(FiberState& fiber, int switches) noexcept {
   switches_left_ = switches;
   for (FiberState* next = &fiber; next != nullptr;
@@ -85,17 +93,19 @@ void Worker::add_spawned(FiberState& fiber) noexcept {
   counts_.spawned.add();
   report_event(&Observer::on_wake, fiber);
 
-  auto position = RunQueue::Position::kBack;
-  if (current_ != nullptr) {
+  if (current_ == nullptr) {
+    queue_.push_woken(fiber);  // a timer's fiber is part of no tree
+  } else {
     fiber.spawn_depth = static_cast<std::uint8_t>(current_->spawn_depth + 1);
+    auto position = RunQueue::Position::kBack;
     if (std::exchange(has_spawned_, true)) {
       position = RunQueue::Position::kAfterLast;
     } else if (fiber.spawn_depth % kGenerationsAhead != 0 &&
                ++current_->spawn_batches % kBatchesAhead != 0) {
       position = RunQueue::Position::kFront;
     }
+    queue_.push_spawned(fiber, position);
   }
-  queue_.push_spawned(fiber, position);
   runtime_.announce_work();
 }
 
@@ -112,6 +122,8 @@ void Worker::park() noexcept {
 
 void Worker::yield() noexcept {
   report_event(&Observer::on_yield, *current_);
+  // However many they are, its own children start before it goes on.
+  if (has_spawned_) queue_.promote_all_spawned();
   yielder_ = current_;
   switch_to<Checks::kOn>(nullptr);
 }
@@ -163,8 +175,11 @@ void Worker::fiber_main(Transfer transfer) noexcept {
   Worker& first = *static_cast<Worker*>(transfer.data);
   first.arrive<Checks::kOn>(transfer, nullptr);
   for (FiberState* fiber = first.current_;;) {
+    fiber->runtime.float_mode().apply();
     fiber->run();
     Worker& worker = *fiber->worker;
+    // A guard of lock_os_thread() may have been leaked.
+    if (fiber->thread_locks != 0) worker.restore_thread_masks();
     fiber = fiber->is_checked ? &worker.finish_current<Checks::kOn>()
                               : &worker.finish_current<Checks::kOff>();
   }
@@ -244,7 +259,9 @@ template <Checks kChecks>
     if (starts_fiber) enter_scheduler_code();
   }
 
+  const KeptFloatMode<> float_mode;
   const Transfer transfer = serve_backtraces(jump(context, this));
+  float_mode.apply();
   Worker& worker = *static_cast<Worker*>(transfer.data);
   worker.arrive<kChecks>(transfer, fake_stack);
   if (has_exceptions) *worker.exceptions_ = exceptions;

@@ -16,6 +16,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 
 #include <goro/detail/atomic.h>
 
@@ -24,6 +25,7 @@
 #include "fiber/run_queue.h"
 #include "fiber/runtime.h"
 #include "fiber/thread_state.h"
+#include "os/thread_masks.h"
 
 namespace goro::detail {
 
@@ -87,6 +89,10 @@ class alignas(kCacheLine) Worker {
     runtime_.announce_work();
   }
   void add_spawned(FiberState& fiber) noexcept;
+
+  // Around a fiber's lock on the thread, so that what it changes reaches no other fiber.
+  void save_thread_masks() noexcept;
+  void restore_thread_masks() noexcept;
 
   void note_used_lines(std::size_t lines) noexcept { counts_.used_lines.add(lines); }
   void note_moved_lines(std::size_t lines) noexcept { counts_.moved_lines.add(lines); }
@@ -157,6 +163,7 @@ class alignas(kCacheLine) Worker {
   std::uint64_t next_id_ = 0;
   std::uint64_t ids_left_ = 0;
   const std::size_t index_;
+  std::unique_ptr<ThreadMasks> saved_masks_;
 
   // The scheduler context, as the sanitizers know it.
   void* tsan_scheduler_ = nullptr;

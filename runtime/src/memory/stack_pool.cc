@@ -1,9 +1,13 @@
 #include "memory/stack_pool.h"
 
 #include <sys/mman.h>
+#include <sys/uio.h>
+#include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <bit>
+#include <cerrno>
 #include <memory>
 #include <new>
 #include <utility>
@@ -18,6 +22,8 @@ constexpr std::size_t kStacksPerSlab = 64;  // the bits of Slab::free
 constexpr std::size_t kSlabBytes = std::size_t{32} * 1024 * 1024;
 // Colours stay within a kilobyte, so that a parked fiber's frames still fit in one page.
 constexpr std::size_t kColours = 16;
+// A program that has filled this many is likely to fill the next.
+constexpr std::size_t kSlabsBeforeBatches = 2;
 constexpr int kMapFlags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_STACK;
 constexpr const char* kPurpose =
     "a fiber's stack (start fewer fibers, or lower Options::stack_size)";
@@ -56,6 +62,36 @@ Slab& map_slab(std::size_t stack_size) noexcept try {
   fail_out_of_memory(kPurpose, sizeof(Slab));
 }
 
+// Gives every stack its guard and first page, in two system calls instead of a call and a fault
+// for each. That takes Linux 6.15; elsewhere they get them when they are first used.
+void prepare_all(Slab& slab) noexcept {
+  slab.stacks.front().guard = install_guard(start_of(slab), true);
+  if (slab.stacks.front().guard != Guard::kRegion || sanitizer_present()) return;
+  const auto advise_all = [&](int advice, auto range_of) {
+    constexpr int kThisThread = -10000;  // PIDFD_SELF
+    constexpr long kProcessMadvise = 440;
+    std::array<iovec, kStacksPerSlab> ranges;
+    std::transform(slab.stacks.begin(), slab.stacks.end(), ranges.begin(), range_of);
+    const int saved_errno = errno;
+    const long advised =
+        syscall(kProcessMadvise, kThisThread, ranges.data(), slab.stacks.size(), advice, 0);
+    errno = saved_errno;
+    return advised == static_cast<long>(slab.stacks.size() * ranges.front().iov_len);
+  };
+  constexpr int kInstallGuards = 102;
+  constexpr int kPopulateForWriting = 23;
+  if (!advise_all(kInstallGuards, [](const Stack& stack) {
+        return iovec{stack.bottom - guard_size(), guard_size()};
+      })) {
+    return;
+  }
+  for (Stack& stack : slab.stacks) stack.guard = Guard::kRegion;
+  advise_all(kPopulateForWriting, [](const Stack& stack) {
+    return iovec{stack.bottom + stack.size() - page_size(), page_size()};
+  });
+  slab.warm = slab.free;
+}
+
 void unmap_slab(Slab* slab) noexcept {
   for (const Stack& stack : slab->stacks) forget_guard(stack.guard);
   if (lsan_present()) __lsan_unregister_root_region(start_of(*slab), length_of(*slab));
@@ -74,8 +110,10 @@ Stack& StackPool::acquire(std::size_t size) noexcept {
   if (!lists.warm.empty() || !lists.cold.empty()) {
     slab = &(lists.warm.empty() ? lists.cold : lists.warm).back();
   } else {
+    const bool is_burst = lists.slab_count++ >= kSlabsBeforeBatches;
     guard.unlock();
     slab = &map_slab(size);
+    if (is_burst) prepare_all(*slab);
     guard.lock();
     slabs_.push_back(*slab);
   }
@@ -102,7 +140,7 @@ void StackPool::release(Stack& stack) noexcept {
 }
 
 void StackPool::refile(Slab& slab) noexcept {
-  slab.used_since_trim = true;
+  slab.used_in_period = period_;
   slab.in_free_list.unlink();
   if (slab.free == 0) return;
   FreeLists& lists = by_size_[slab.stack_size];
@@ -111,9 +149,7 @@ void StackPool::refile(Slab& slab) noexcept {
 
 void StackPool::mark_unused() noexcept {
   const std::lock_guard guard(lock_);
-  for (auto& [size, lists] : by_size_) {
-    for (Slab& slab : lists.warm) slab.used_since_trim = false;
-  }
+  ++period_;
 }
 
 bool StackPool::has_warm_stacks() noexcept {
@@ -124,7 +160,8 @@ bool StackPool::has_warm_stacks() noexcept {
 
 Slab* StackPool::find_unused_slab() noexcept {
   for (auto& [size, lists] : by_size_) {
-    if (!lists.warm.empty() && !lists.warm.front().used_since_trim) return &lists.warm.front();
+    if (!lists.warm.empty() && lists.warm.front().used_in_period != period_)
+      return &lists.warm.front();
   }
   return nullptr;
 }
@@ -135,7 +172,8 @@ std::size_t StackPool::trim_one() noexcept {
   if (slab == nullptr) return 0;
   // The system calls are slow, so the stacks are taken out of the pool for them.
   const std::uint64_t taken = std::exchange(slab->warm, 0);
-  if (slab->free == all_of(*slab)) {
+  if (slab->free == all_of(*slab) && slab->onlookers == 0) {
+    --by_size_[slab->stack_size].slab_count;
     slab->in_free_list.unlink();
     slab->in_pool.unlink();
     guard.unlock();

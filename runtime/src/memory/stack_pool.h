@@ -18,6 +18,7 @@
 #include <boost/intrusive/list.hpp>
 
 #include <goro/clock.h>
+#include <goro/defer.h>
 #include <goro/detail/spin_lock.h>
 
 #include "memory/stack_guard.h"
@@ -50,7 +51,8 @@ struct Slab {
   std::vector<Stack> stacks;
   std::uint64_t free = 0;  // a bit per stack
   std::uint64_t warm = 0;
-  bool used_since_trim = true;
+  std::uint64_t used_in_period = 0;
+  int onlookers = 0;  // who keep it mapped
   Hook in_pool;
   Hook in_free_list;
 };
@@ -77,8 +79,14 @@ class StackPool {
   // Calls `visit` for each started fiber, which cannot end meanwhile.
   template <class Visit>
   void for_each_occupant(Visit visit) {
-    const std::lock_guard guard(lock_);
+    std::unique_lock guard(lock_);
     for (Slab& slab : slabs_) {
+      ++slab.onlookers;
+      guard.unlock();
+      const auto leave = defer([&] {
+        guard.lock();
+        --slab.onlookers;
+      });
       for (Stack& stack : slab.stacks) {
         const std::lock_guard stack_guard(stack.lock);
         if (stack.occupant != nullptr) visit(*stack.occupant);
@@ -97,6 +105,7 @@ class StackPool {
   struct FreeLists {
     List<&Slab::in_free_list> warm;
     List<&Slab::in_free_list> cold;
+    std::size_t slab_count = 0;
   };
 
   void refile(Slab& slab) noexcept;
@@ -105,6 +114,7 @@ class StackPool {
   InnerSpinLock lock_;
   List<&Slab::in_pool> slabs_;
   std::map<std::size_t, FreeLists> by_size_;
+  std::uint64_t period_ = 0;  // between calls of mark_unused()
 };
 
 // Maps fresh pages over the stack, which also makes ThreadSanitizer forget their history.

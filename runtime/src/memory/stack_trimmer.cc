@@ -9,10 +9,11 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr auto kStackIdleTime = 500ms;
+// A stack costs a hundred spawns to make again, so waves of fibers should find theirs warm.
+constexpr auto kStackIdleTime = 5s;
 constexpr auto kTrimPerTick = 1ms;
 // After a burst of this many fibers, their records are worth returning too.
-constexpr std::size_t kStacksPerHeapTrim = 4096;
+constexpr std::size_t kStacksPerHeapTrim = 1024;
 
 }  // namespace
 

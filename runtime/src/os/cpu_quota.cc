@@ -3,7 +3,6 @@
 #include <sched.h>
 
 #include <algorithm>
-#include <array>
 #include <climits>
 #include <cstdint>
 #include <fstream>
@@ -11,6 +10,8 @@
 
 #include <absl/strings/str_cat.h>
 #include <absl/strings/str_split.h>
+
+#include "os/thread_masks.h"
 
 namespace goro::detail {
 namespace {
@@ -31,7 +32,7 @@ std::optional<int> quota_in(const std::string& directory) {
 }  // namespace
 
 int available_cpus() {
-  std::array<cpu_set_t, 8> mask = {};  // 8,192 CPUs: the most that Linux can be built for
+  CpuMask mask = {};
   const int allowed = sched_getaffinity(0, sizeof(mask), mask.data()) == 0
                           ? CPU_COUNT_S(sizeof(mask), mask.data())
                           : 1;

@@ -1,4 +1,5 @@
 goro_sources += files(
+  'backoff.cc',
   'biased_lock.cc',
   'cpu_quota.cc',
   'epoll.cc',

@@ -31,23 +31,27 @@ bool Governor::try_to_gather_fibers(PoolThread& me) noexcept {
 }
 
 bool Governor::sample(Clock::time_point now) noexcept {
-  const Clock::duration elapsed = now - last_sample_.time;
+  const Clock::duration elapsed = now - sampled_at_;
   if (elapsed < kShortestSample) return false;
-  // Switches count for little, since more of them is not more work done.
+  sampled_at_ = now;
   std::uint64_t progress = 0;
   std::uint64_t moved_lines = 0;
-  for (const auto& worker : runtime_.workers()) {
-    const Worker::Counts& counts = worker->counts();
-    progress += counts.used_lines.read() + counts.finished.read() + counts.switches.read() / 4;
-    moved_lines += counts.moved_lines.read();
+  const auto growth = [](std::uint64_t& last, std::uint64_t total) {
+    return total - std::exchange(last, total);
+  };
+  for (std::size_t left = pool_.active().size(); left > 0; --left) {
+    PoolThread& thread = pool_.active()[left - 1];
+    const Worker::Counts& counts = thread.counts();
+    // Switches count for little, since more of them is not more work done.
+    progress += growth(thread.progress_sampled, counts.used_lines.read() + counts.finished.read() +
+                                                    counts.switches.read() / 4);
+    moved_lines += growth(thread.moved_lines_sampled, counts.moved_lines.read());
   }
-  const auto last = std::exchange(last_sample_, {now, progress, moved_lines});
   if (elapsed > kLongestSample) {
     trials_ = {};  // the runtime has rested, and may now do something else
   } else {
-    trials_.sample(
-        static_cast<double>(progress - last.progress) / static_cast<double>(elapsed.count()),
-        shares_much(moved_lines - last.moved_lines, elapsed));
+    trials_.sample(static_cast<double>(progress) / static_cast<double>(elapsed.count()),
+                   shares_much(moved_lines, elapsed));
   }
   if (trials_.wants_to_gather() == gathers()) return false;
   gathers_.store(trials_.wants_to_gather(), kRelaxed);

@@ -2,11 +2,8 @@
 // sharing_trials.h finds that faster.
 #pragma once
 
-#include <cstdint>
-
 #include <goro/clock.h>
 
-#include "fiber/runtime.h"
 #include "scheduler/sharing_trials.h"
 #include "scheduler/thread_pool.h"
 
@@ -14,7 +11,7 @@ namespace goro::detail {
 
 class Governor {
  public:
-  Governor(Runtime& runtime, ThreadPool& pool) noexcept : runtime_(runtime), pool_(pool) {}
+  explicit Governor(ThreadPool& pool) noexcept : pool_(pool) {}
 
   [[nodiscard]] bool gathers() const noexcept { return gathers_.load(kRelaxed); }
 
@@ -25,17 +22,12 @@ class Governor {
   bool sample(Clock::time_point now) noexcept;
 
  private:
-  Runtime& runtime_;
   ThreadPool& pool_;
   InnerAtomic<bool> gathers_;
 
   // The monitor's own.
   alignas(kCacheLine) SharingTrials trials_;
-  struct {
-    Clock::time_point time;
-    std::uint64_t progress = 0;
-    std::uint64_t moved_lines = 0;
-  } last_sample_;
+  Clock::time_point sampled_at_;
 };
 
 }  // namespace goro::detail

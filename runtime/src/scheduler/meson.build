@@ -5,4 +5,5 @@ goro_sources += files(
   'scheduler.cc',
   'stealing.cc',
   'thread_pool.cc',
+  'turns.cc',
 )

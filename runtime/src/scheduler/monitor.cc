@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include <goro/detail/fiber_notes.h>
+
 #include "os/thread_census.h"
 #include "os/time.h"
 
@@ -11,6 +13,8 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr auto kTick = 2ms;
+// Keeps the coarse clock fresh for a stuck thread's next wait.
+constexpr auto kRestingTick = 100ms;
 constexpr auto kStuckAfter = 3ms;
 // Once one spare is stuck too, a queue of such fibers is likely, and each round must be quick.
 constexpr auto kSurgeTick = 400us;
@@ -28,11 +32,13 @@ Monitor::Watch Monitor::watch(const std::function<bool()>& done, const WatchOpti
   while (!done()) {
     const Clock::time_point now = real_now();
     if (now >= options.deadline) return Watch::kTimedOut;
+    coarse_clock.advance(now);
     if (governor_.sample(now)) stealing_.end_nap();
     Clock::time_point wake_at = now + tick(now);
+    pool_.start_threads();
     const Rest rest = pool_.try_to_rest();
     const Clock::time_point trim_at = trimmer_.trim(now, rest != Rest::kNo);
-    if (rest != Rest::kNo) wake_at = trim_at;
+    if (rest != Rest::kNo) wake_at = any_stuck_ ? std::min(trim_at, now + kRestingTick) : trim_at;
     if (rest == Rest::kQuiet && options.detect_deadlock) {
       if (every_other_thread_is_quiet() && !done()) return Watch::kDeadlock;
       wake_at = std::min(wake_at, now + check_interval);
@@ -57,6 +63,7 @@ Clock::duration Monitor::tick(Clock::time_point now) noexcept {
   // A fiber that was queued behind a stuck one has waited long enough already.
   const ThreadPool::Stuck stuck =
       pool_.mark_stuck_threads(now, hurried_ ? Clock::duration(kSurgeTick) : kStuckAfter);
+  any_stuck_ = stuck.any_remain;
   const bool was_hurried = hurried_;
   const bool is_still_hurried = hurried_ && !stuck.any_came_back;
   if (stuck.newly > 0) hurried_until_ = now + kStuckAfter;

@@ -1,6 +1,7 @@
-// The thread that watches the pool: run()'s caller, or the default runtime's own. It replaces stuck
-// threads, stands in for busy ones at the timers and descriptors, returns unused stacks, and looks
-// for deadlock. Only that thread touches this state. The invariants are in thread_pool.h.
+// The thread that watches the pool: run()'s caller, or the default runtime's own. It starts
+// threads, replaces stuck ones, stands in for busy ones at the timers and descriptors, returns
+// unused stacks, and looks for deadlock. Only that thread touches this state. The invariants are in
+// thread_pool.h.
 #pragma once
 
 #include <cstddef>
@@ -51,6 +52,7 @@ class Monitor {
   StackTrimmer trimmer_;
   bool hurried_ = false;  // a thread got stuck, work still waits, and no stuck thread has come back
   Clock::time_point hurried_until_;
+  bool any_stuck_ = false;
 };
 
 }  // namespace goro::detail

@@ -12,6 +12,7 @@
 #include "os/epoll.h"
 #include "os/os_thread.h"
 #include "os/thread_parker.h"
+#include "os/time.h"
 
 namespace goro::detail {
 
@@ -22,6 +23,7 @@ struct PoolThread final : Worker {
     kRunning,
     kSearching,
     kStuck,
+    kLent,
     kSleeping,
     kRetiring,
     kExited,
@@ -32,7 +34,7 @@ struct PoolThread final : Worker {
 
   // The pool's, guarded by its lock.
   State state = State::kUnused;
-  bool is_lent = false;                 // stuck because it said so
+  std::size_t active_slot = 0;
   PollSleeper* poll_sleeper = nullptr;  // while it is the lookout, if it waits for descriptors
   boost::intrusive::list_member_hook<boost::intrusive::link_mode<boost::intrusive::normal_link>>
       in_list;
@@ -41,12 +43,18 @@ struct PoolThread final : Worker {
 
   OsThread thread = {};
   ThreadParker parker;
+  AtomicTime backed_off_at{Clock::time_point()};  // see os/backoff.h
+
+  // The governor's, on the monitor.
+  std::uint64_t progress_sampled = 0;
+  std::uint64_t moved_lines_sampled = 0;
 
   // The thread's own.
   Clock::duration busy_time = {};  // since sharing was last weighed
   std::uint64_t moved_lines_weighed = 0;
-  std::uint64_t switches_at_review = 0;  // of its queue's bias
-  Clock::time_point oldest_promoted_at;
+  std::uint64_t switches_at_review = 0;     // of its queue's bias
+  Clock::time_point lent_at = kNoDeadline;  // while it is lent
+  bool was_stuck_when_lent = false;
   struct {
     Clock::time_point began;
     std::uint64_t switches = 0;

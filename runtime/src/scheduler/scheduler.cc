@@ -2,24 +2,27 @@
 
 #include <algorithm>
 
+#include <goro/detail/fiber_notes.h>
+
 #include "debug/dump.h"
 #include "debug/stack_overflow.h"
 #include "fiber/thread_state.h"
 #include "fiber/timer_heap.h"
+#include "os/backoff.h"
 #include "os/cpu_quota.h"
 #include "os/fatal.h"
+#include "scheduler/turns.h"
 
 namespace goro::detail {
 namespace {
 
 using namespace std::chrono_literals;
 
-// Long enough to make the clock read between turns negligible.
-constexpr int kSwitchesPerTurn = 128;
 // Taking a queue's bias away interrupts every worker for microseconds, so it is given only after
 // enough switches without a thief, for each worker, to have paid for that.
-constexpr std::uint64_t kSwitchesPerReview = 4096;
-constexpr auto kOldestSpawnInterval = 1ms;
+constexpr std::uint64_t kSwitchesPerReview = kMinimalLimits ? 1 : 4096;
+// For a fiber that a timer starts just as the last other one ends, whatever the grace.
+constexpr auto kLateFiberAllowance = 100ms;
 
 }  // namespace
 
@@ -45,6 +48,7 @@ void Scheduler::thread_main(PoolThread& me) noexcept {
   const ScopedRole role({.worker = &me, .runtime = this});
   const SignalStack signal_stack;
   me.attach();
+  report_backoffs_to(&me.backed_off_at);
   do {
     for (bool has_just_run = false; stealing_.search(me, has_just_run) && pool_.start_running(me);
          has_just_run = true) {
@@ -53,6 +57,7 @@ void Scheduler::thread_main(PoolThread& me) noexcept {
     }
     intake_.hand_over_queue(me);
   } while (pool_.sleep(me));
+  report_backoffs_to(nullptr);
   pool_.leave(me);
 }
 
@@ -61,12 +66,19 @@ void Scheduler::run_fibers(PoolThread& me) noexcept {
   // While we searched, pushes woke nobody.
   if (pool_.work_is_waiting()) announce_work();
   me.stint = {real_now(), me.counts().switches.read()};
+  Turns turns(me.stint.began);
+  int switches = Turns::kSwitchesPerTurn;
   for (Clock::time_point now = me.stint.began; next != nullptr; next = me.queue().pop()) {
-    me.run(*next, kSwitchesPerTurn);
+    coarse_clock.advance(now);
+    me.run(*next, switches);
     const Clock::time_point turn_began = std::exchange(now, real_now());
     me.busy_time += now - turn_began;
     review_bias(me);
-    refill(me, now);
+    FiberState* yielder = me.take_yielder();
+    refill(me, now, yielder != nullptr);
+    switches = turns.end_turn(me.queue(), now, now - turn_began);
+    if (!me.queue().empty()) me.queue().end_chain();
+    if (yielder != nullptr) me.queue().push_aside(*yielder);
     if (me.take_attention() && !pool_.may_continue(me)) return;
     if (governor_.try_to_gather_fibers(me)) return;
     if (!me.has_work() && !intake_.find_fibers(me, now)) return;
@@ -81,24 +93,11 @@ void Scheduler::review_bias(PoolThread& me) noexcept {
 }
 
 // Between turns, everything that waits gets a place in the queue.
-void Scheduler::refill(PoolThread& me, Clock::time_point now) noexcept {
-  RunQueue& queue = me.queue();
-  FiberState* yielder = me.take_yielder();
-  const bool had_work = me.has_work() || yielder != nullptr;
-  if (yielder != nullptr) {
-    queue.promote_spawned(RunQueue::Promote::kAll);
-  } else if (now - me.oldest_promoted_at < kOldestSpawnInterval) {
-    queue.promote_spawned(RunQueue::Promote::kNext);
-  } else {
-    me.oldest_promoted_at = now;
-    queue.promote_spawned(RunQueue::Promote::kNextAndOldest);
-  }
-  timers_for(&me).fire(now);
+void Scheduler::refill(PoolThread& me, Clock::time_point now, bool has_yielder) noexcept {
+  const bool had_work = has_yielder || me.has_work();
+  fire_alarms(timers_for(&me), now);
   if (had_work) intake_.poll_if_due(now);
-  const bool took = intake_.take_global(me);
-  if (!queue.empty()) queue.end_chain();
-  if (yielder != nullptr) queue.push_woken(*yielder);
-  if (took && queue.size() > 1) announce_work();
+  if (intake_.take_global(me) && (has_yielder || me.queue().size() > 1)) announce_work();
 }
 
 void Scheduler::submit(FiberState& fiber) noexcept {
@@ -120,16 +119,31 @@ void Scheduler::on_uncaught_exception(FiberState& fiber) noexcept {
   report_and_exit("goro: fatal: " + describe_uncaught(fiber, std::current_exception()) + "\n");
 }
 
+// Until the threads have stopped, a timer or a descriptor's event can start another fiber.
+bool Scheduler::finish_and_stop(WatchOptions options) {
+  for (bool is_first = true;; is_first = false) {
+    const Watch end = watch([&] { return fiber_count() == 0; }, options);
+    if (!pool_.stop()) return false;
+    if (end != Watch::kDone || fiber_count() == 0) return true;
+    if (is_first) options.deadline = std::max(options.deadline, real_now() + kLateFiberAllowance);
+    pool_.restart();
+  }
+}
+
 void Scheduler::shut_down(std::unique_ptr<Scheduler> scheduler, FiberState& main,
                           const std::atomic<bool>& main_done, const WatchOptions& options) {
   bool all_stopped = false;
   {
     const SchedulerCode unobserved;
     scheduler->begin_shutdown();
-    scheduler->watch([&] { return scheduler->fiber_count() == 0; }, options);
-    all_stopped = scheduler->pool_.stop();
-    for (Backoff backoff; !main_done.load() && main.context.load() == nullptr;) backoff.pause();
+    all_stopped = scheduler->finish_and_stop(options);
+    for (Backoff backoff;
+         !main_done.load() && main.context.load() == nullptr && !main.try_to_freeze();) {
+      backoff.pause();
+    }
   }
+  // The destructors of dropped timers may start fibers, which then go to the default runtime.
+  const ScopedRole outsider({});
   retire(std::move(scheduler), {.threads_remain = !all_stopped, .describe = describe_abandoned});
 }
 

@@ -59,11 +59,13 @@ class Scheduler final : public Runtime {
   void thread_main(PoolThread& me) noexcept;
   void run_fibers(PoolThread& me) noexcept;
   void review_bias(PoolThread& me) noexcept;
-  void refill(PoolThread& me, Clock::time_point now) noexcept;
+  void refill(PoolThread& me, Clock::time_point now, bool has_yielder) noexcept;
+  // Returns whether every thread has ended.
+  bool finish_and_stop(WatchOptions options);
 
   Intake intake_{*this};
   ThreadPool pool_{*this, intake_, enter_thread};
-  Governor governor_{*this, pool_};
+  Governor governor_{pool_};
   Stealing stealing_;
   Monitor monitor_{*this, intake_, pool_, governor_, stealing_};
 };

@@ -1,7 +1,8 @@
 #include "scheduler/stealing.h"
 
 #include <algorithm>
-#include <vector>
+#include <array>
+#include <span>
 
 #include <goro/defer.h>
 #include <goro/detail/services.h>
@@ -39,18 +40,20 @@ struct Survey {
 
 class Samples {
  public:
-  explicit Samples(const Runtime& runtime) {
-    for (const auto& worker : runtime.workers()) {
-      samples_.push_back(
-          {worker.get(), steps_of(*worker), worker->has_work(), !worker->queue().empty()});
+  // Of a few threads from a random one on, so that a look costs the same among many.
+  explicit Samples(const ActiveThreads& threads) noexcept {
+    const std::size_t all = threads.size();
+    count_ = std::min(all, samples_.size());
+    const std::size_t start = random_below(static_cast<std::uint32_t>(all));
+    for (std::size_t step = 0; step < count_; ++step) {
+      Worker& worker = threads[(start + step) % all];
+      samples_[step] = {&worker, steps_of(worker), worker.has_work(), !worker.queue().empty()};
     }
   }
 
   [[nodiscard]] Survey survey(std::uint64_t few_steps) const noexcept {
     Survey found;
-    const std::size_t start = random_below(static_cast<std::uint32_t>(samples_.size()));
-    for (std::size_t step = 0; step < samples_.size(); ++step) {
-      const Sample& before = samples_[(start + step) % samples_.size()];
+    for (const Sample& before : std::span(samples_).first(count_)) {
       Worker& worker = *before.worker;
       const bool is_quick = steps_of(worker) - before.steps > few_steps;
       const bool has_work = worker.has_work();
@@ -70,7 +73,8 @@ class Samples {
     bool had_queue;
   };
 
-  std::vector<Sample> samples_;
+  std::array<Sample, 8> samples_;
+  std::size_t count_;
 };
 
 }  // namespace
@@ -88,7 +92,7 @@ bool Stealing::search(PoolThread& me, bool has_just_run) noexcept {
 
   for (Clock::duration nap_length = kFirstNap; !pool_.is_stopping(); now = real_now()) {
     if (intake_.find_fibers(me, now)) return true;
-    const Samples samples(runtime_);
+    const Samples samples(pool_.active());
     const Clock::time_point glance_until =
         now + (is_eager && now < spin_until ? kShortGlance : kGlance);
     while (runtime_.global_queue().empty() && (now = real_now()) < glance_until) cpu_relax();
@@ -99,7 +103,7 @@ bool Stealing::search(PoolThread& me, bool has_just_run) noexcept {
     Worker* victim = glance.backlogged != nullptr ? glance.backlogged : glance.slow;
     if (!is_reluctant && victim != nullptr && me.steal_from(*victim)) return true;
     if (!is_reluctant && now < spin_until) continue;
-    if (!glance.any_work && !glance.any_quick) return false;
+    if (!glance.any_work && !glance.any_quick && !pool_.work_is_waiting()) return false;
 
     // Asleep, we would be woken by the very next push.
     const Clock::time_point nap_began = now;

@@ -5,6 +5,7 @@
 #include <string>
 #include <system_error>
 
+#include <goro/detail/fiber_notes.h>
 #include <goro/detail/services.h>
 
 #include "fiber/thread_state.h"
@@ -21,11 +22,33 @@ constexpr auto kSpareThreadPatience = 1s;
 constexpr auto kLongestLookout = 1s;
 // For a thread that has been told to stop and is not in a fiber, to get to its end.
 constexpr auto kStopAllowance = 100ms;
+// After a shorter lend no other thread may have got going, so the fiber is still holding this one.
+constexpr auto kLongLend = 1ms;
+// A spare would most likely wait for the same lock, so one comes only after this long.
+constexpr auto kPatienceWithBackoff = 100ms;
+constexpr auto kBackoffGap = 200us;
+
+void complain_of_thread(int error, bool is_only_thread) noexcept {
+  const std::string problem =
+      "cannot start a worker thread: " + std::generic_category().message(error) +
+      ". Check the limits on threads (ulimit -u) and address space (ulimit -v).";
+  if (is_only_thread) fatal(problem);
+  static constinit std::atomic_flag warned;
+  if (!warned.test_and_set()) write_to_stderr("goro: warning: " + problem + "\n");
+}
+
+bool is_active(PoolThread::State state) noexcept {
+  using enum PoolThread::State;
+  return state == kRunning || state == kSearching || state == kStuck;
+}
 
 }  // namespace
 
 ThreadPool::ThreadPool(Runtime& runtime, Intake& intake, void* (*body)(void*)) noexcept
-    : runtime_(runtime), intake_(intake), body_(body) {
+    : runtime_(runtime),
+      intake_(intake),
+      body_(body),
+      active_(runtime.parallelism() + kMostSpareThreads) {
   update_wants_searcher();
 }
 
@@ -34,8 +57,11 @@ void ThreadPool::set_state(PoolThread& thread, State state) noexcept {
   ++state_counts_[static_cast<std::size_t>(state)];
   if (state == State::kExited) exited_.push_back(thread);
   if (state == State::kUnused) unused_.push_back(thread);
+  if (is_active(state) != is_active(thread.state)) {
+    is_active(state) ? active_.add(thread) : active_.remove(thread);
+  }
+  if (state != State::kLent && thread.state != State::kLent) thread.switches_seen_at = kNoDeadline;
   thread.state = state;
-  thread.switches_seen_at = kNoDeadline;
   update_wants_searcher();
   if (state == State::kRunning || state == State::kSearching) {
     was_active_ = true;
@@ -44,7 +70,8 @@ void ThreadPool::set_state(PoolThread& thread, State state) noexcept {
 }
 
 void ThreadPool::update_wants_searcher() noexcept {
-  runtime_.set_wants_searcher(count(State::kSearching) == 0 && has_room());
+  runtime_.set_wants_searcher(count(State::kSearching) == 0 && has_room() &&
+                              !cannot_start_threads_);
 }
 
 std::size_t ThreadPool::thread_count() noexcept {
@@ -58,9 +85,10 @@ std::size_t ThreadPool::running_count() noexcept {
 }
 
 bool ThreadPool::work_is_waiting() const noexcept {
-  const auto all = runtime_.workers();
-  return !runtime_.global_queue().empty() ||
-         std::any_of(all.begin(), all.end(), [](const auto& worker) { return worker->has_work(); });
+  for (std::size_t left = active_.size(); left > 0; --left) {
+    if (active_[left - 1].has_work()) return true;
+  }
+  return !runtime_.global_queue().empty();
 }
 
 bool ThreadPool::start_running(PoolThread& me) noexcept {
@@ -93,11 +121,12 @@ bool ThreadPool::may_continue(PoolThread& me) noexcept {
 bool ThreadPool::give_fibers_away(PoolThread& me) noexcept {
   const Guard guard(lock_);
   if (me.state != State::kRunning) return false;
-  for (const auto& worker : runtime_.workers()) {
-    if (worker.get() == &me || pooled(*worker).state != State::kRunning) continue;
+  for (std::size_t index = 0; index < active_.size(); ++index) {
+    PoolThread& other = active_[index];
+    if (&other == &me || other.state != State::kRunning) continue;
     // It cannot stop running without the lock, and looks at its queue afterwards.
     me.queue().end_chain();
-    worker->queue().take_from(me.queue(), 1, SIZE_MAX);
+    other.queue().take_from(me.queue(), 1, SIZE_MAX);
     set_state(me, State::kSearching);
     return true;
   }
@@ -113,7 +142,12 @@ void ThreadPool::add_searcher(Guard guard) noexcept {
   if (!has_room() || is_stopping()) return;
   if (!sleepers_.empty()) return rouse(sleepers_.back(), std::move(guard));
   if (lookout_ != nullptr) return rouse(*lookout_, std::move(guard));
-  start_thread(std::move(guard));
+  const bool is_full =
+      unused_.empty() && runtime_.workers().size() == runtime_.parallelism() + kMostSpareThreads;
+  if (is_full || cannot_start_threads_) return;
+  request_thread();
+  guard.unlock();
+  wake_monitor();
 }
 
 // `thread` is the lookout or the last of the sleepers.
@@ -135,9 +169,8 @@ void ThreadPool::rouse(PoolThread& thread, Guard guard) noexcept {
   }
 }
 
-void ThreadPool::start_thread(Guard guard) noexcept {
+void ThreadPool::request_thread() noexcept {
   if (unused_.empty()) {
-    if (runtime_.workers().size() == runtime_.parallelism() + kMostSpareThreads) return;
     runtime_.add_worker(std::make_unique<PoolThread>(runtime_, runtime_.workers().size()));
     unused_.push_back(pooled(*runtime_.workers().back()));
     ++state_counts_[static_cast<std::size_t>(State::kUnused)];
@@ -145,21 +178,23 @@ void ThreadPool::start_thread(Guard guard) noexcept {
   PoolThread& thread = unused_.back();
   unused_.pop_back();
   set_state(thread, State::kSearching);
-  guard.unlock();
+  unborn_.push_back(thread);
+}
 
-  const int error = start_os_thread(body_, &thread);
-  if (error == 0) return;
-
-  const std::string problem =
-      "cannot start a worker thread: " + std::generic_category().message(error) +
-      ". Check the limits on threads (ulimit -u) and address space (ulimit -v).";
-  guard.lock();
-  set_state(thread, State::kUnused);
-  if (unused_.size() == runtime_.workers().size()) fatal(problem);
-  // The monitor tries again at each tick, so pushes need not.
-  runtime_.set_wants_searcher(false);
-  static constinit std::atomic_flag warned;
-  if (!warned.test_and_set()) write_to_stderr("goro: warning: " + problem + "\n");
+void ThreadPool::start_threads() noexcept {
+  Guard guard(lock_);
+  // Only those asked for so far, or a burst would keep the monitor from its other duties.
+  for (std::size_t left = unborn_.size(); left > 0; --left) {
+    PoolThread& thread = unborn_.front();
+    unborn_.pop_front();
+    guard.unlock();
+    const int error = start_os_thread(body_, &thread);
+    if (error != 0) complain_of_thread(error, thread_count() == 1);
+    guard.lock();
+    if (error == 0) continue;
+    cannot_start_threads_ = true;
+    set_state(thread, State::kUnused);
+  }
 }
 
 bool ThreadPool::sleep(PoolThread& me) noexcept {
@@ -188,7 +223,8 @@ bool ThreadPool::sleep(PoolThread& me) noexcept {
     const auto threads_at_hand = [&] {
       return count(State::kRunning) + count(State::kSearching) + count(State::kSleeping);
     };
-    const bool is_spare = threads_at_hand() > runtime_.parallelism() || count(State::kStuck) > 0;
+    const bool is_spare = threads_at_hand() > runtime_.parallelism() ||
+                          count(State::kStuck) + count(State::kLent) > 0;
     guard.unlock();
     const bool notified = me.parker.wait_until(
         is_spare ? real_now() + kSpareThreadPatience : kNoDeadline, Quiet::kYes);
@@ -265,22 +301,28 @@ void ThreadPool::on_first_poll_interest() noexcept {
 }
 
 bool ThreadPool::lend(PoolThread& me) noexcept {
-  if (me.is_lent) return false;
+  if (me.lent_at != kNoDeadline) return false;
+  me.lent_at = real_now();
+  this_thread().role.worker = nullptr;
   intake_.hand_over_queue(me);
   Guard guard(lock_);
-  me.is_lent = true;
-  ++lent_;
-  set_state(me, State::kStuck);
+  // Another thread may have given us its fibers meanwhile.
+  intake_.hand_over_queue(me);
+  me.was_stuck_when_lent = me.state == State::kStuck;
+  set_state(me, State::kLent);
   const bool is_needed = lookout_ == nullptr || !runtime_.global_queue().empty();
   if (is_needed && count(State::kSearching) == 0) add_searcher(std::move(guard));
   return true;
 }
 
 void ThreadPool::reclaim(PoolThread& me) noexcept {
+  const Clock::time_point now = real_now();
+  const bool was_long = now - std::exchange(me.lent_at, kNoDeadline) >= kLongLend;
+  coarse_clock.advance(now);
+  this_thread().role.worker = &me;
   const Guard guard(lock_);
-  me.is_lent = false;
-  --lent_;
-  set_state(me, State::kRunning);
+  if (was_long) me.switches_seen_at = kNoDeadline;
+  set_state(me, me.was_stuck_when_lent && !was_long ? State::kStuck : State::kRunning);
   // If that is one too many, it steps down at its next switch.
   me.request_attention();
 }
@@ -295,21 +337,23 @@ bool ThreadPool::has_lookout() noexcept {
 }
 
 std::size_t ThreadPool::spares_left() const noexcept {
-  return kMostUnannouncedSpares - std::min(kMostUnannouncedSpares, count(State::kStuck) - lent_);
+  return kMostUnannouncedSpares - std::min(kMostUnannouncedSpares, count(State::kStuck));
 }
 
 ThreadPool::Stuck ThreadPool::mark_stuck_threads(Clock::time_point now,
                                                  Clock::duration patience) noexcept {
   const Guard guard(lock_);
   Stuck stuck = {.any_came_back = std::exchange(stuck_thread_came_back_, false)};
-  for (const auto& worker : runtime_.workers()) {
-    PoolThread& thread = pooled(*worker);
+  for (std::size_t index = 0; index < active_.size(); ++index) {
+    PoolThread& thread = active_[index];
     if (thread.state == State::kRunning) {
+      const bool backs_off = thread.backed_off_at.load(kRelaxed) > now - kBackoffGap;
       const std::uint64_t switches = thread.counts().switches.read();
       if (switches != thread.switches_seen || thread.switches_seen_at == kNoDeadline) {
         thread.switches_seen = switches;
         thread.switches_seen_at = now;
-      } else if (now - thread.switches_seen_at >= patience && spares_left() > 0) {
+      } else if (now - thread.switches_seen_at >= (backs_off ? kPatienceWithBackoff : patience) &&
+                 spares_left() > 0) {
         set_state(thread, State::kStuck);
         ++stuck.newly;
       }
@@ -318,6 +362,7 @@ ThreadPool::Stuck ThreadPool::mark_stuck_threads(Clock::time_point now,
     }
     if (thread.state == State::kStuck) intake_.hand_over_queue(thread);
   }
+  stuck.any_remain = count(State::kStuck) > 0;
   return stuck;
 }
 
@@ -329,6 +374,7 @@ void ThreadPool::set_surge(std::size_t extra) noexcept {
 
 void ThreadPool::reinforce(std::size_t newly_stuck) noexcept {
   Guard guard(lock_);
+  cannot_start_threads_ = false;
   update_wants_searcher();
   const bool has_work = work_is_waiting();
   const bool needs_lookout = lookout_ == nullptr && count(State::kRunning) == 0;
@@ -343,9 +389,9 @@ void ThreadPool::reinforce(std::size_t newly_stuck) noexcept {
 
 ThreadPool::Rest ThreadPool::try_to_rest() noexcept {
   Guard guard(lock_);
-  const bool is_active = count(State::kRunning) + count(State::kSearching) > 0;
+  const bool is_busy = count(State::kRunning) + count(State::kSearching) > 0;
   // A whole idle tick, so that the last one saw any push that raced with a thread going to sleep.
-  monitor_is_resting_ = !std::exchange(was_active_, is_active) && !is_active && lookout_ != nullptr;
+  monitor_is_resting_ = !std::exchange(was_active_, is_busy) && !is_busy && lookout_ != nullptr;
   if (!monitor_is_resting_) return Rest::kNo;
   const Clock::time_point alarm = runtime_.earliest_alarm();
   const bool polls = intake_.polls();
@@ -372,14 +418,19 @@ void ThreadPool::join_exited_threads() noexcept {
 bool ThreadPool::stop() noexcept {
   Guard guard(lock_);
   stopping_.store(true);
-  for (const auto& worker : runtime_.workers()) worker->request_attention();
+  while (!unborn_.empty()) {
+    PoolThread& thread = unborn_.front();
+    unborn_.pop_front();
+    set_state(thread, State::kUnused);
+  }
+  for (std::size_t index = 0; index < active_.size(); ++index) active_[index].request_attention();
   while (lookout_ != nullptr || !sleepers_.empty()) {
     rouse(lookout_ != nullptr ? *lookout_ : sleepers_.back(), std::move(guard));
     guard = Guard(lock_);
   }
   guard.unlock();
   // A searcher may be napping.
-  for (const auto& worker : runtime_.workers()) pooled(*worker).parker.notify();
+  for (std::size_t left = active_.size(); left > 0; --left) active_[left - 1].parker.notify();
 
   const Clock::time_point deadline = real_now() + kStopAllowance;
   for (;;) {
@@ -387,7 +438,8 @@ bool ThreadPool::stop() noexcept {
     guard.lock();
     const bool all_joined = unused_.size() == runtime_.workers().size();
     const bool only_fibers_remain =
-        unused_.size() + count(State::kRunning) + count(State::kStuck) == runtime_.workers().size();
+        unused_.size() + count(State::kRunning) + count(State::kStuck) + count(State::kLent) ==
+        runtime_.workers().size();
     guard.unlock();
     if (all_joined) break;
     if (only_fibers_remain && real_now() >= deadline && runtime_.fiber_count() != 0) return false;

@@ -3,8 +3,9 @@
 // A thread is in one of these states, which change under the lock:
 //   running    it runs fibers from its own queue; at most `parallelism` do, but for a surge
 //   searching  it has none, and watches the others for fibers to steal (stealing.h)
-//   stuck      it has sat in one fiber for milliseconds (monitor.h), or said that it would block.
-//              It does not count as running, so a spare thread takes its place.
+//   stuck      it has sat in one fiber for milliseconds (monitor.h). It does not count as running,
+//              so a spare thread takes its place.
+//   lent       the same, because it said that it would block. It has no queue meanwhile.
 //   sleeping   one sleeper, the lookout, wakes for timers and descriptors
 //   retiring   a spare that has slept for long is on its way out
 //   exited     it was stopped, and waits to be joined
@@ -15,6 +16,8 @@
 //    takes the lock afterwards. A sleeper's own queue is empty.
 //  - The monitor ticks while any thread runs or searches, and rests only if there is a lookout. So
 //    someone always looks after timers and queues, and an idle runtime makes no system calls.
+//  - Only the monitor starts threads, so none inherits what a fiber has done to its own.
+//  - Work under the lock is bounded by the number of active threads, which leaves out lent ones.
 #pragma once
 
 #include <array>
@@ -34,6 +37,7 @@
 #include "os/epoll.h"
 #include "os/thread_parker.h"
 #include "os/time.h"
+#include "scheduler/active_threads.h"
 #include "scheduler/intake.h"
 #include "scheduler/pool_thread.h"
 
@@ -74,6 +78,7 @@ class ThreadPool {
   void wake_monitor() noexcept { monitor_parker_.notify(); }
 
   [[nodiscard]] bool is_stopping() const noexcept { return stopping_.load(kRelaxed); }
+  [[nodiscard]] const ActiveThreads& active() const noexcept { return active_; }
   [[nodiscard]] bool work_is_waiting() const noexcept;
   [[nodiscard]] std::size_t running_count() noexcept;
   [[nodiscard]] std::size_t thread_count() noexcept;
@@ -89,6 +94,7 @@ class ThreadPool {
 
   struct Stuck {
     std::size_t newly = 0;
+    bool any_remain = false;
     bool any_came_back = false;  // since the last call
   };
   // Marks the running threads that have not switched for `patience`, and asks all for attention.
@@ -97,6 +103,8 @@ class ThreadPool {
   void set_surge(std::size_t extra) noexcept;
   // Finds threads for waiting work, or a lookout.
   void reinforce(std::size_t newly_stuck) noexcept;
+  // Starts the threads that anyone has asked for.
+  void start_threads() noexcept;
 
   enum class Rest : std::uint8_t { kNo, kYes, kQuiet };  // quiet: without timers or descriptors
   // After a yes, the monitor is woken when it is needed.
@@ -104,6 +112,8 @@ class ThreadPool {
 
   // Returns false if a thread is still inside a fiber, and may be for good.
   bool stop() noexcept;
+  // After a stop() that succeeded.
+  void restart() noexcept { stopping_.store(false); }
 
  private:
   using State = PoolThread::State;
@@ -122,12 +132,12 @@ class ThreadPool {
   [[nodiscard]] std::size_t spares_left() const noexcept;
   void set_state(PoolThread& thread, State state) noexcept;
   void update_wants_searcher() noexcept;
+  void request_thread() noexcept;
   void join_exited_threads() noexcept;
 
   // These release the guard.
   void add_searcher(Guard guard) noexcept;
   void rouse(PoolThread& thread, Guard guard) noexcept;
-  void start_thread(Guard guard) noexcept;
   void keep_lookout(PoolThread& me, Guard guard) noexcept;
 
   Runtime& runtime_;
@@ -135,14 +145,16 @@ class ThreadPool {
   void* (*const body_)(void*);
   InnerAtomic<bool> stopping_;
 
+  alignas(kCacheLine) ActiveThreads active_;
+
   // When the lookout will wake by itself; the distant past if there is none.
   alignas(kCacheLine) AtomicTime lookout_deadline_{Clock::time_point::min()};
 
   alignas(kCacheLine) SpinLock lock_;
   std::array<std::size_t, static_cast<std::size_t>(State::kUnused) + 1> state_counts_ = {};
   std::size_t surge_ = 0;
-  std::size_t lent_ = 0;
   List sleepers_;  // but for the lookout
+  List unborn_;    // searchers that the monitor has yet to start
   List exited_;
   List unused_;
   PoolThread* lookout_ = nullptr;
@@ -150,6 +162,7 @@ class ThreadPool {
   // sleeper.
   std::forward_list<PollSleeper> poll_sleepers_;
   std::vector<PollSleeper*> unused_poll_sleepers_;
+  bool cannot_start_threads_ = false;  // until the next tick
   bool stuck_thread_came_back_ = false;
   bool was_active_ = false;  // since the last tick
   bool monitor_is_resting_ = false;
