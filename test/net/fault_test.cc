@@ -17,7 +17,7 @@ namespace {
 
 // Runs before a call. It returns the errno value with which the call fails, or 0 to let it through.
 using Hook = std::atomic<int (*)()>;
-Hook before_send, before_recvmsg, before_accept, before_lookup;
+Hook before_send, before_recvmsg, before_accept, before_lookup, before_connect_v6;
 std::atomic<std::size_t> most_sent = SIZE_MAX;
 std::atomic<bool> localhost_has_two_addresses;
 
@@ -48,6 +48,11 @@ int accept4(int fd, sockaddr* address, socklen_t* size, int flags) {
   return fails(before_accept) ? -1 : real(fd, address, size, flags);
 }
 
+int connect(int fd, const sockaddr* address, socklen_t size) {
+  static const auto real = REAL(connect);
+  return address->sa_family == AF_INET6 && fails(before_connect_v6) ? -1 : real(fd, address, size);
+}
+
 // Also makes sure that no test, right or wrong, can reach a name server.
 int getaddrinfo(const char* host, const char* service, const addrinfo* hints, addrinfo** result) {
   static const auto real = REAL(getaddrinfo);
@@ -66,6 +71,7 @@ namespace {
 
 std::atomic<int> calls;
 std::atomic<bool> gate_open;
+std::atomic<int> through_gate;
 
 int count_call() {
   ++calls;
@@ -75,6 +81,7 @@ int count_call() {
 int stall_at_gate() {
   ++calls;
   while (!gate_open) std::this_thread::sleep_for(100us);
+  ++through_gate;
   return 0;
 }
 
@@ -86,10 +93,10 @@ int fail_every_other() {
 class FaultTest : public NetTest {
  protected:
   ~FaultTest() override {
-    before_send = before_recvmsg = before_accept = before_lookup = nullptr;
+    before_send = before_recvmsg = before_accept = before_lookup = before_connect_v6 = nullptr;
     most_sent = SIZE_MAX;
     localhost_has_two_addresses = gate_open = false;
-    calls = 0;
+    calls = through_gate = 0;
   }
 };
 GORO_TEST_EVERYWHERE(FaultTest);
@@ -166,6 +173,47 @@ TEST_P(FaultTest, AStalledLookupHoldsUpNobodyAndEndsWithItsContext) {
     child.cancel();
     impatient.join();
     gate_open = true;
+    await([] { return through_gate == 2; });
+  });
+}
+
+TEST_P(FaultTest, LookupsThatNobodyWaitsForOutliveTheRunOrNeverStart) {
+  constexpr int kThreads = 64;
+  before_lookup = stall_at_gate;
+  testing::internal::CaptureStderr();
+  run([] {
+    const CancelableContext child = with_cancel(background());
+    std::vector<Actor> callers;
+    for (int i = 0; i < kThreads + 6; ++i) {
+      callers.push_back(spawn_blocked([&] {
+        EXPECT_TRUE(absl::IsCancelled(net::dial(child.ctx, "tcp4", "localhost:0").status()));
+      }));
+    }
+    await([] { return calls == kThreads; });
+    child.cancel();
+  });
+  EXPECT_EQ(testing::internal::GetCapturedStderr(), "");
+  gate_open = true;
+  await([] { return through_gate == kThreads; });
+  EXPECT_OK(net::listen("tcp4", "localhost:0").status());
+  EXPECT_EQ(calls, kThreads + 1);
+}
+
+TEST_P(FaultTest, TheWildcardOfBothFamiliesFallsBackToIpv4) {
+  before_connect_v6 = [] { return EADDRNOTAVAIL; };
+  run([] {
+    const net::Listener listener = listen_locally();
+    const net::PacketConn packets = must(net::listen_packet("udp", "127.0.0.1:0"));
+    for (const std::string suffix : {"", "4"}) {
+      EXPECT_EQ(
+          must(net::dial("tcp" + suffix, "[::]:" + port_of(listener.address()))).remote_address(),
+          listener.address());
+      EXPECT_EQ(must(net::dial("udp" + suffix, "[::]:" + port_of(packets.local_address())))
+                    .remote_address(),
+                packets.local_address());
+    }
+    EXPECT_OK(packets.write_to("x", "[::]:" + port_of(packets.local_address())));
+    EXPECT_OK(packets.read_from({}).status());
   });
 }
 

@@ -2,6 +2,7 @@ net_test = executable(
   'net_test',
   'address_test.cc',
   'fault_test.cc',
+  'fork_test.cc',
   'packet_test.cc',
   'signal_test.cc',
   'stream_test.cc',

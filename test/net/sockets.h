@@ -118,7 +118,7 @@ inline absl::Status read_status(const net::Conn& conn) {
 }
 
 class NetTest : public Everywhere {
- protected:
+ public:
   // Starts `body` and returns once it waits. It must not finish before the caller lets it.
   static Actor spawn_blocked(const std::function<void()>& body) {
     return once_blocked(spawn, body);

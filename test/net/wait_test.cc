@@ -205,6 +205,40 @@ TEST_P(WaitTest, SeveralMayWaitOnAnotherLibrarysDescriptor) {
   });
 }
 
+TEST_P(WaitTest, ADuplicateOutlivesTheSocketThatItCameFrom) {
+  run([] {
+    const Pair pair = connected();
+    const int kept = dup(pair.client.native_handle());
+    pair.client.close();
+    // The wait's own duplicate takes the lowest free number, which is the one just closed.
+    Actor waiter = spawn_blocked([&] { EXPECT_OK(net::wait_readable(kept)); });
+    EXPECT_OK(pair.server.write("x"));
+    waiter.join();
+    close(kept);
+  });
+}
+
+TEST_P(InterruptTest, ACrowdOnOneSocketLeavesByDeadlineOrCloseThoughSomeLeftBefore) {
+  run([] {
+    for (const bool by_close : {false, true}) {
+      const net::Listener listener = listen_locally();
+      std::atomic<int> failed = 0;
+      std::vector<Fiber> crowd;
+      for (int i = 0; i < scaled(300); ++i) {
+        crowd.push_back(go_blocked([&] {
+          const absl::Status status = listener.accept().status();
+          if (by_close ? net::is_closed(status) : absl::IsDeadlineExceeded(status)) ++failed;
+        }));
+      }
+      listener.set_deadline(Clock::now() + 1h);
+      for (const Fiber& early : {crowd[0], crowd[1], crowd[7]}) early.interrupt(), early.join();
+      by_close ? listener.close() : listener.set_deadline(Clock::now() + 1ms);
+      for (const Fiber& fiber : crowd) fiber.join();
+      EXPECT_EQ(failed, scaled(300) - 3);
+    }
+  });
+}
+
 TEST(WaitOnDescriptor, AnswersForHangUpsFilesAndBadNumbers) {
   const Pair pair = connected("unix");
   pair.client.close();
@@ -285,14 +319,12 @@ TEST_P(InterruptTest, RunUnwindsAFiberThatWaitsAndDumpsNameTheWait) {
   EXPECT_EQ(read_to_end(client), "");
 }
 
-TEST(Simulation, RefusesTheNetwork) {
+TEST(Simulation, RefusesRealSocketsAndDescriptors) {
   const Pair pair = connected();
   const net::Listener listener = listen_locally();
   simulate(seed(), [&] {
     for (const absl::Status& status :
-         {net::listen("tcp", "127.0.0.1:0").status(), net::dial("tcp", listener.address()).status(),
-          net::listen_packet("udp", "127.0.0.1:0").status(), listener.accept().status(),
-          read_status(pair.client), pair.client.write("x"),
+         {listener.accept().status(), read_status(pair.client), pair.client.write("x"),
           net::wait_writable(pair.client.native_handle())}) {
       EXPECT_TRUE(absl::IsFailedPrecondition(status) && mentions(status, "simulate")) << status;
     }

@@ -11,7 +11,9 @@
 // and plain threads may use one at once, from any runtime. The socket closes with its last handle.
 // A default-constructed handle is nil: it converts to false and its calls fail.
 //
-// A call that waits throws Interrupted, and then had no effect. Inside simulate() it fails instead.
+// A call that waits throws Interrupted, and then had no effect.
+//
+// Inside simulate() the same calls use a network in memory, which belongs to that run.
 #pragma once
 
 #include <cstddef>
@@ -29,6 +31,7 @@
 #include <goro/clock.h>
 #include <goro/context.h>
 #include <goro/detail/ref.h>
+#include <goro/detail/stream.h>
 
 namespace goro::detail {
 
@@ -45,7 +48,8 @@ class SocketHandle {
   // deadline is moved. `{}` means none.
   void set_deadline(Clock::time_point time) const noexcept;
 
-  // The descriptor, for setsockopt() and the like, or -1 once closed. The socket still owns it.
+  // The descriptor, for setsockopt() and the like, or -1 once closed and inside simulate(). The
+  // socket still owns it.
   [[nodiscard]] int native_handle() const noexcept;
 
   explicit operator bool() const noexcept { return static_cast<bool>(socket_); }
@@ -176,33 +180,31 @@ absl::StatusOr<std::uint64_t> copy(Conn to, Conn from,
 //   if (!input.err().ok()) report(input.err());
 class LineReader {
  public:
-  static constexpr std::size_t kDefaultMaxLength = std::size_t{64} * 1024;
+  static constexpr std::size_t kDefaultMaxLength = detail::LineBuffer::kDefaultMaxLength;
 
   explicit LineReader(Conn conn, std::size_t max_length = kDefaultMaxLength)
-      : conn_(std::move(conn)), max_length_(max_length) {}
+      : conn_(std::move(conn)), lines_(max_length) {}
 
   // The next line without its "\n" or "\r\n", which the last line may lack. Empty at the end and on
   // failure. A line of more than `max_length` bytes fails with kResourceExhausted. No failure or
   // interrupt drops any input, so the call may be repeated after a timeout.
-  std::optional<std::string> read_line(std::source_location site = std::source_location::current());
+  std::optional<std::string> read_line(
+      std::source_location site = std::source_location::current()) {
+    return lines_.read_line({conn_, site});
+  }
 
   // Why the last read_line() gave nothing; OK if the stream ended.
-  [[nodiscard]] const absl::Status& err() const noexcept { return err_; }
+  [[nodiscard]] const absl::Status& err() const noexcept { return lines_.err(); }
 
   // Conn::read(), starting with what was buffered: for a body that follows its header lines.
   absl::StatusOr<std::size_t> read(std::span<char> buffer,
-                                   std::source_location site = std::source_location::current());
+                                   std::source_location site = std::source_location::current()) {
+    return lines_.read({conn_, site}, buffer);
+  }
 
  private:
-  absl::StatusOr<std::size_t> fill(std::source_location site);
-  [[nodiscard]] std::string_view unread() const noexcept;
-
   Conn conn_;
-  std::size_t max_length_;
-  std::string buffer_;  // [start_, end_) is unread
-  std::size_t start_ = 0;
-  std::size_t end_ = 0;
-  absl::Status err_;
+  detail::LineBuffer lines_;
 };
 
 // Waits until a read, or a write, on another library's descriptor would not block, as poll() does:

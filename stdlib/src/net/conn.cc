@@ -1,13 +1,10 @@
 // Reading and writing: Conn and PacketConn.
 
-#include <netinet/tcp.h>
 #include <sys/socket.h>
 
 #include <algorithm>
-#include <array>
-#include <cstring>
-#include <memory>
 
+#include <goro/detail/services.h>
 #include <goro/net.h>
 
 #include "resolve.h"
@@ -16,7 +13,6 @@
 namespace goro::net {
 namespace {
 
-using detail::error_of;
 using detail::kNilSocket;
 using detail::Ref;
 using detail::Socket;
@@ -24,37 +20,8 @@ using detail::to_status;
 using detail::Transfer;
 using Turn = detail::Descriptor::Turn;
 
-constexpr std::size_t kCopyBufferSize = std::size_t{32} * 1024;
-
-// Reads from a TCP socket, and learns from the same call whether anything is left. A short read
-// would not tell: it also stops at urgent data, and a full one may have taken everything.
-int receive_counting_rest(int fd, std::span<char> buffer, std::size_t& count) {
-  iovec piece = {buffer.data(), buffer.size()};
-  alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof(int))> control;
-  msghdr message = {};
-  message.msg_iov = &piece;
-  message.msg_iovlen = 1;
-  message.msg_control = control.data();
-  message.msg_controllen = control.size();
-  const ssize_t result = recvmsg(fd, &message, 0);
-  if (result < 0) return detail::last_error();
-  count = static_cast<std::size_t>(result);
-
-  const cmsghdr* note = CMSG_FIRSTHDR(&message);
-  if (count == 0 || note == nullptr) return 0;
-  if (note->cmsg_level != IPPROTO_TCP || note->cmsg_type != TCP_CM_INQ) return 0;
-  int rest = 0;
-  std::memcpy(&rest, CMSG_DATA(note), sizeof(rest));
-  return rest == 0 ? Turn::kDrained : 0;
-}
-
-int read_some(const Socket& socket, Turn& turn, std::span<char> buffer, std::size_t& count) {
-  return turn.perform([&](int fd) {
-    if (socket.network.is_tcp()) return receive_counting_rest(fd, buffer, count);
-    const ssize_t result = recv(fd, buffer.data(), buffer.size(), 0);
-    count = static_cast<std::size_t>(result);
-    return error_of(result);
-  });
+int read_some(Socket& socket, Turn& turn, std::span<char> buffer, std::size_t& count) {
+  return turn.perform([&](int /*fd*/) { return socket.receive(buffer, count); });
 }
 
 // A call with nothing to do still reports a closed socket.
@@ -62,9 +29,12 @@ int check_open(Socket& socket) {
   return socket.descriptor.use([](int /*fd*/) { return 0; });
 }
 
-absl::Status shut_down(const Ref<Socket>& socket, int how) {
+absl::Status shut_down(const Ref<Socket>& socket, Transfer direction) {
   if (!socket) return to_status(kNilSocket);
-  const int error = socket->descriptor.use([how](int fd) { return error_of(shutdown(fd, how)); });
+  detail::schedule_point();
+  const int error =
+      socket->descriptor.use([&](int /*fd*/) { return socket->shut_down(direction); });
+  detail::schedule_point();
   return socket->status_of("close", error);
 }
 
@@ -110,20 +80,17 @@ absl::Status Conn::write(std::string_view data, std::size_t& written,
   if (!socket) return to_status(kNilSocket);
   Turn turn(socket->descriptor, Transfer::kWrite, {"net write", socket.get(), site});
   // Runs once even for no data, which makes an empty datagram.
-  for (;;) {
-    const int error = turn.perform([&](int fd) {
-      const ssize_t sent = send(fd, data.data() + written, data.size() - written, MSG_NOSIGNAL);
-      if (sent > 0) written += static_cast<std::size_t>(sent);
-      return error_of(sent);
-    });
-    if (error != 0 || written == data.size()) return socket->status_of("write", error);
+  for (std::string_view rest = data;;) {
+    const int error = turn.perform([&](int /*fd*/) { return socket->send(rest); });
+    written = data.size() - rest.size();
+    if (error != 0 || rest.empty()) return socket->status_of("write", error);
     turn.commit();
   }
 }
 
-absl::Status Conn::close_write() const { return shut_down(Socket::of(*this), SHUT_WR); }
+absl::Status Conn::close_write() const { return shut_down(Socket::of(*this), Transfer::kWrite); }
 
-absl::Status Conn::close_read() const { return shut_down(Socket::of(*this), SHUT_RD); }
+absl::Status Conn::close_read() const { return shut_down(Socket::of(*this), Transfer::kRead); }
 
 std::string Conn::remote_address() const {
   const auto socket = Socket::of(*this);
@@ -136,13 +103,10 @@ absl::StatusOr<Packet> PacketConn::read_from(std::span<char> buffer,
   if (!socket) return to_status(kNilSocket);
   Turn turn(socket->descriptor, Transfer::kRead, {"net read", socket.get(), site});
   detail::Address from;
-  ssize_t length = 0;
-  const int error = turn.perform([&](int fd) {
-    length = recvfrom(fd, buffer.data(), buffer.size(), MSG_TRUNC, &from.generic, &from.size);
-    return error_of(length);
-  });
+  std::size_t whole = 0;
+  const int error =
+      turn.perform([&](int /*fd*/) { return socket->receive_from(buffer, whole, from); });
   if (error != 0) return socket->status_of("read", error);
-  const auto whole = static_cast<std::size_t>(length);
   return Packet{std::min(whole, buffer.size()), from.to_string(), whole > buffer.size()};
 }
 
@@ -158,21 +122,11 @@ absl::Status PacketConn::write_to(std::string_view data, std::string_view addres
   const detail::Address& to = detail::preferred(*candidates, socket->family);
 
   Turn turn(socket->descriptor, Transfer::kWrite, {"net write", socket.get(), site});
-  return outcome(to_status(turn.perform([&](int fd) {
-    return error_of(sendto(fd, data.data(), data.size(), MSG_NOSIGNAL, &to.generic, to.size));
-  })));
+  return outcome(to_status(turn.perform([&](int /*fd*/) { return socket->send_to(data, to); })));
 }
 
 absl::StatusOr<std::uint64_t> copy(Conn to, Conn from, std::source_location site) {
-  const auto buffer = std::make_unique_for_overwrite<char[]>(kCopyBufferSize);
-  for (std::uint64_t total = 0;;) {
-    const auto count = from.read({buffer.get(), kCopyBufferSize}, site);
-    if (!count.ok()) return count.status();
-    if (*count == 0) return total;
-    absl::Status status = to.write({buffer.get(), *count}, site);
-    if (!status.ok()) return status;
-    total += *count;
-  }
+  return detail::copy_stream({to, site}, {from, site});
 }
 
 }  // namespace goro::net

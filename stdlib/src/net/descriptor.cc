@@ -1,10 +1,12 @@
 #include "descriptor.h"
 
+#include <pthread.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
 #include <memory_resource>
 #include <mutex>
+#include <optional>
 #include <utility>
 
 #include <goro/detail/poller.h>
@@ -12,6 +14,7 @@
 #include <goro/errors.h>
 
 #include "error.h"
+#include "fork_generation.h"
 
 namespace goro::detail {
 namespace {
@@ -39,9 +42,6 @@ class Descriptor::WakeList {
     if (turn == nullptr || turn->waiter_ == nullptr) return;
     if (turn->waiter_->try_claim(turn) != Claim::kClaimed) return;
     turn->next_woken_ = std::exchange(first_, turn);
-  }
-  void add_all(const Side& side) noexcept {
-    for (Turn* turn = side.last; turn != nullptr; turn = turn->previous_) add(turn);
   }
 
  private:
@@ -87,7 +87,12 @@ class alignas(kCacheLine) Descriptor::Target final : public PollTarget {
     Target* first_free = nullptr;
   };
   static Pool& pool() {
-    static Pool& shared = *new Pool;
+    static Pool& shared = []() -> Pool& {
+      // Threads may open sockets while no runtime exists, and then another may fork.
+      const auto unlock = [] { pool().lock.unlock(); };
+      pthread_atfork([] { pool().lock.lock(); }, unlock, unlock);
+      return *new Pool;
+    }();
     return shared;
   }
 
@@ -96,8 +101,12 @@ class alignas(kCacheLine) Descriptor::Target final : public PollTarget {
   Target* next_free_ = nullptr;
 };
 
-Descriptor::Descriptor(int fd, Sharing sharing)
-    : target_(Target::take()), fd_(fd), sharing_(sharing) {
+Descriptor::Descriptor(int fd) : Descriptor(fd, std::uint64_t{0}) {}
+
+Descriptor::Descriptor(const SimulationContext& simulation) : Descriptor(-1, simulation.id) {}
+
+Descriptor::Descriptor(int fd, std::uint64_t simulation)
+    : target_(Target::take()), fd_(fd), simulation_(simulation) {
   for (Side& each : sides_) each.events = kWorthTrying;
   target_.set_owner(this);
 }
@@ -110,8 +119,15 @@ Descriptor::~Descriptor() {
 SpinLock& Descriptor::lock() const noexcept { return target_.lock(); }
 
 int Descriptor::start_polling() noexcept {
-  return poller_control(EPOLL_CTL_ADD, fd_, EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET, &target_);
+  const std::uint32_t generation = fork_generation();
+  const int error =
+      poller_control(EPOLL_CTL_ADD, fd_, EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET, &target_);
+  const std::lock_guard guard(lock());
+  if (error == 0) polled_in_ = generation;
+  return error;
 }
+
+void Descriptor::notify(std::uint32_t events) noexcept { target_.on_ready(events); }
 
 void Descriptor::note_events(std::uint32_t events, WakeList& woken) noexcept {
   const auto note = [&](Side& ready, std::uint32_t relevant) {
@@ -140,16 +156,16 @@ int Descriptor::close() noexcept {
   wait_for_users(first ? 1 : 0);
   if (!first) return kSocketClosed;
 
-  if (sharing_ == Sharing::kDuplicate) {
+  if (polled_in_ == fork_generation()) {
     static_cast<void>(poller_control(EPOLL_CTL_DEL, fd_, 0, &target_));
   }
   // Linux frees the number even if this fails, so EINTR is not retried.
-  const int error = error_of(::close(fd_));
+  const int error = simulation_ == 0 ? error_of(::close(fd_)) : 0;
 
   WakeList woken;
   const std::lock_guard guard(lock());
   --users_;
-  for (const Side& each : sides_) woken.add_all(each);
+  for (const Side& each : sides_) woken.add(each.first);
   return error;
 }
 
@@ -158,7 +174,7 @@ void Descriptor::set_deadline(Transfer direction, Clock::time_point deadline) no
   const std::lock_guard guard(lock());
   Side& changed = side(direction);
   // A call that parked with an earlier deadline finds the new one when its own passes.
-  if (deadline < std::exchange(changed.deadline, deadline)) woken.add_all(changed);
+  if (deadline < std::exchange(changed.deadline, deadline)) woken.add(changed.first);
 }
 
 int Descriptor::number() const noexcept {
@@ -179,12 +195,18 @@ void Descriptor::end_use() noexcept {
 }
 
 Descriptor::Turn::~Turn() {
-  if (!queued_) return;
+  if (queued_) leave_queue();
+  if (descriptor_.simulation_ != 0) schedule_point();
+}
+
+void Descriptor::Turn::leave_queue() noexcept {
   WakeList woken;
   const std::lock_guard guard(descriptor_.lock());
   (previous_ != nullptr ? previous_->next_ : side_.first) = next_;
   (next_ != nullptr ? next_->previous_ : side_.last) = previous_;
-  if (next_ != nullptr && next_->may_attempt()) woken.add(next_);
+  if (previous_ != nullptr || next_ == nullptr) return;
+  if (next_->may_attempt() || descriptor_.closed_ || side_.deadline != kNoDeadline)
+    woken.add(next_);
 }
 
 void Descriptor::Turn::join_queue() noexcept {
@@ -197,10 +219,19 @@ bool Descriptor::Turn::may_attempt() const noexcept {
   return side_.first == this && (must_try_ || side_.events != 0);
 }
 
+Clock::time_point Descriptor::Turn::watched_deadline() const noexcept {
+  return side_.first == this ? side_.deadline : kNoDeadline;
+}
+
 int Descriptor::Turn::begin_attempt() {
-  if (in_simulation()) return kSimulated;
+  const SimulationContext* simulation = current_simulation();
+  if ((simulation != nullptr ? simulation->id : 0) != descriptor_.simulation_) {
+    return descriptor_.simulation_ == 0 ? kSimulated : kLeftSimulation;
+  }
+  if (simulation != nullptr) schedule_point();
   for (Wake wake = Wake::kUnparked;;) {
     Clock::time_point deadline;
+    std::uint32_t polled_in = 0;
     {
       const std::lock_guard guard(descriptor_.lock());
       waiter_ = nullptr;
@@ -218,6 +249,13 @@ int Descriptor::Turn::begin_attempt() {
         ++descriptor_.users_;
         return 0;
       }
+      deadline = watched_deadline();
+      polled_in = descriptor_.polled_in_;
+    }
+    if (polled_in != 0 && polled_in != fork_generation()) {
+      // Registering reports what is ready already, so no edge since the fork is missed.
+      const int error = descriptor_.use([this](int /*fd*/) { return descriptor_.start_polling(); });
+      if (error != 0 && error != EEXIST) return error;
     }
     wake = wait(deadline);
   }
@@ -237,7 +275,8 @@ void Descriptor::Turn::end_attempt(int result) noexcept {
 
 // Leaves the waiter published, for the caller to withdraw.
 Wake Descriptor::Turn::wait(Clock::time_point deadline) noexcept {
-  const PollInterest interest;
+  std::optional<PollInterest> interest;
+  if (descriptor_.simulation_ == 0) interest.emplace();
   Waiter& waiter = current_waiter();
   waiter.begin_wait(reason_, Interruptible::kYes);
   bool unchanged = false;
@@ -245,7 +284,7 @@ Wake Descriptor::Turn::wait(Clock::time_point deadline) noexcept {
     const std::lock_guard guard(descriptor_.lock());
     // Nor may an undelivered event make a call that need not wait throw Interrupted.
     if (!tried_ && waiter.interrupt_pending()) must_try_ = true;
-    unchanged = !descriptor_.closed_ && side_.deadline == deadline && !may_attempt();
+    unchanged = !descriptor_.closed_ && watched_deadline() == deadline && !may_attempt();
     if (unchanged) waiter_ = &waiter;
   }
   if (unchanged) return waiter.park(deadline);

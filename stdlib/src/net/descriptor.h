@@ -5,9 +5,12 @@
 //    attempt and put back unless the attempt proved that the next would block. So it is zero only
 //    when a new edge must follow any change, and a caller may then park without a system call.
 //  - The calls in one direction queue up, and only the first makes attempts. Writes therefore do
-//    not interleave.
+//    not interleave. Only the first watches the deadline, too, and each wakes the next as it
+//    leaves, so nothing done under the lock grows with the queue.
 //  - The number is used only while `users_` counts the use, and no use starts after `closed_` is
 //    set. close() waits for that count, so no call ever reaches a reused number.
+//  - A registration belongs to the open file, which a duplicate or a fork keeps alive, and to one
+//    process's poller. So close() removes it by hand, and a forked child registers anew.
 //  - One lock guards all of this. It lives in the poller's target, which outlives the descriptor.
 #pragma once
 
@@ -16,6 +19,8 @@
 #include <cstdint>
 
 #include <goro/clock.h>
+#include <goro/defer.h>
+#include <goro/detail/simulation.h>
 #include <goro/detail/spin_lock.h>
 #include <goro/detail/waiter.h>
 
@@ -27,11 +32,10 @@ class Descriptor {
  public:
   class Turn;
 
-  // Whether the open file ends with this descriptor, which takes it out of the poller.
-  enum class Sharing : bool { kSole, kDuplicate };
-
   // Takes over `fd`.
-  Descriptor(int fd, Sharing sharing);
+  explicit Descriptor(int fd);
+  // One without a number, for use inside that simulation alone. Its events come from notify().
+  explicit Descriptor(const SimulationContext& simulation);
   Descriptor(const Descriptor&) = delete;
   Descriptor& operator=(const Descriptor&) = delete;
   ~Descriptor();
@@ -39,7 +43,10 @@ class Descriptor {
   // Registers with the poller. Returns 0 or an errno value.
   [[nodiscard]] int start_polling() noexcept;
 
-  // Returns 0, what the system call failed with, or kSocketClosed if it was closed already.
+  // Delivers EPOLLIN and the like, as the poller does.
+  void notify(std::uint32_t events) noexcept;
+
+  // Returns 0, the errno value of close(), or kSocketClosed if it was closed already.
   int close() noexcept;
   void set_deadline(Transfer direction, Clock::time_point deadline) noexcept;
 
@@ -50,9 +57,8 @@ class Descriptor {
   template <class Call>
   int use(Call call) {
     if (const int error = begin_use()) return error;
-    const int result = call(fd_);
-    end_use();
-    return result;
+    const auto end = defer([this] { end_use(); });
+    return call(fd_);
   }
 
  private:
@@ -66,6 +72,8 @@ class Descriptor {
     std::uint32_t events = 0;
   };
 
+  Descriptor(int fd, std::uint64_t simulation);
+
   [[nodiscard]] SpinLock& lock() const noexcept;
   Side& side(Transfer direction) noexcept { return sides_[static_cast<std::size_t>(direction)]; }
   void note_events(std::uint32_t events, WakeList& woken) noexcept;
@@ -74,7 +82,8 @@ class Descriptor {
 
   Target& target_;
   const int fd_;
-  const Sharing sharing_;
+  const std::uint64_t simulation_;  // its id, or 0 for a real descriptor
+  std::uint32_t polled_in_ = 0;     // the fork_generation() that registered it, or 0
   bool closed_ = false;
   int users_ = 0;
   std::array<Side, 2> sides_;
@@ -102,8 +111,12 @@ class Descriptor::Turn {
   int perform(Attempt attempt) {
     for (;;) {
       if (const int error = begin_attempt()) return error;
-      const int result = attempt(descriptor_.fd_);
-      end_attempt(result);
+      int result = EINTR;
+      {
+        // Also if it throws, or close() would wait for ever.
+        const auto end = defer([&] { end_attempt(result); });
+        result = attempt(descriptor_.fd_);
+      }
       if (result == kDrained) return 0;
       if (result != EAGAIN && result != EINTR) return result;
     }
@@ -121,7 +134,9 @@ class Descriptor::Turn {
   int begin_attempt();
   void end_attempt(int result) noexcept;
   void join_queue() noexcept;
+  void leave_queue() noexcept;
   [[nodiscard]] bool may_attempt() const noexcept;
+  [[nodiscard]] Clock::time_point watched_deadline() const noexcept;
   Wake wait(Clock::time_point deadline) noexcept;
 
   Descriptor& descriptor_;

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <chrono>
 
+#include <goro/detail/services.h>
 #include <goro/net.h>
 
 #include "resolve.h"
@@ -14,7 +15,6 @@ namespace goro::net {
 namespace {
 
 using detail::Address;
-using detail::error_of;
 using detail::Network;
 using detail::Ref;
 using detail::Socket;
@@ -30,37 +30,24 @@ Clock::time_point share_of_deadline(const Context& ctx, std::size_t addresses_le
   return now + std::max(kLeastShare, (*deadline - now) / static_cast<int>(addresses_left));
 }
 
-// How the connect() in progress went; EAGAIN while it is undecided.
-int connect_result(int fd) {
-  // Connected, a socket has a peer. Asking in this order cannot miss a failure in between.
-  Address peer;
-  if (getpeername(fd, &peer.generic, &peer.size) == 0) return 0;
-  int error = 0;
-  socklen_t size = sizeof(error);
-  if (getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &size) < 0) return detail::last_error();
-  return error != 0 ? error : EAGAIN;
-}
-
 absl::StatusOr<Conn> connect_to(const Context& ctx, const Network& network, Address address,
                                 Clock::time_point deadline, std::source_location site) {
+  detail::schedule_point();
   if (address.is_any()) address = Address::loopback(address.family(), address.port());
   const auto opened = Socket::open(network, address.family());
   if (!opened.ok()) return opened.status();
   const Ref<Socket>& socket = *opened;
 
-  const int fd = socket->descriptor.number();  // nobody else can close it yet
-  int error = error_of(connect(fd, &address.generic, address.size));
-  const bool in_progress = error == EINPROGRESS || error == EINTR;
-  if (error == 0 || in_progress) error = socket->descriptor.start_polling();
-  if (error == 0 && in_progress) {
+  int error = socket->connect(address);
+  if (error == EINPROGRESS) {
     socket->set_deadline(deadline);
     error = detail::perform_within(ctx, socket, detail::Transfer::kWrite,
-                                   {"net dial", socket.get(), site}, connect_result);
+                                   {"net dial", socket.get(), site},
+                                   [&](int /*fd*/) { return socket->connect_result(); });
     socket->set_deadline(detail::kNoDeadline);
   }
   if (error != 0) return to_status(error);
 
-  socket->local = Address::bound_to(fd).to_string();
   socket->remote = address.to_string();
   // Given the very port that it dials, where nobody listens, a TCP socket connects to itself.
   if (network.is_tcp() && socket->local == socket->remote) return to_status(ECONNREFUSED);

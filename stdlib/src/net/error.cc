@@ -57,6 +57,9 @@ absl::Status describe(int error) {
     case kSimulated:
       return absl::FailedPreconditionError(
           "real sockets and descriptors cannot be used inside goro::simulate");
+    case kLeftSimulation:
+      return absl::FailedPreconditionError(
+          "a socket made inside goro::simulate cannot be used outside that run");
     default:
       std::string message = std::generic_category().message(error);
       message[0] = absl::ascii_tolower(static_cast<unsigned char>(message[0]));

@@ -14,7 +14,8 @@ inline constexpr int kDeadlinePassed = -3;
 inline constexpr int kContextCancelled = -4;
 inline constexpr int kCutShort = -5;  // by an interrupt, after some bytes had moved
 inline constexpr int kEndedEarly = -6;
-inline constexpr int kSimulated = -7;
+inline constexpr int kSimulated = -7;       // a real descriptor, inside a simulation
+inline constexpr int kLeftSimulation = -8;  // a simulation's socket, outside it
 
 // errno, whose address the compiler must not keep across a park: the fiber may change threads.
 int last_error() noexcept;

@@ -39,8 +39,7 @@ int wait_until_ready(const Context& ctx, int fd, Transfer direction,
 
   const int duplicate = fcntl(fd, F_DUPFD_CLOEXEC, 0);
   if (duplicate < 0) return detail::last_error();
-  const auto watched =
-      Socket::adopt(duplicate, kNoNetwork, detail::Descriptor::Sharing::kDuplicate);
+  const auto watched = Socket::adopt(duplicate, kNoNetwork);
   if (const int error = watched->descriptor.start_polling()) return error;
   return detail::perform_within(ctx, watched, direction, reason,
                                 [direction](int own) { return probe(own, direction); });

@@ -2,8 +2,7 @@
 
 #include <sys/socket.h>
 
-#include <climits>
-
+#include <goro/detail/services.h>
 #include <goro/net.h>
 
 #include "resolve.h"
@@ -13,7 +12,6 @@ namespace goro::net {
 namespace {
 
 using detail::Address;
-using detail::error_of;
 using detail::Network;
 using detail::Ref;
 using detail::Socket;
@@ -33,18 +31,8 @@ absl::StatusOr<Ref<Socket>> open_for(const Network& network, Address& address) {
 absl::StatusOr<Ref<Socket>> open_bound(const Network& network, Address address) {
   auto opened = open_for(network, address);
   if (!opened.ok()) return opened;
-  Socket& socket = **opened;
-  if (network.is_tcp()) socket.set_option(SOL_SOCKET, SO_REUSEADDR, 1);
-
-  int error = socket.descriptor.use([&](int fd) {
-    if (bind(fd, &address.generic, address.size) < 0) return detail::last_error();
-    socket.local = Address::bound_to(fd).to_string();
-    if (network.type == SOCK_DGRAM) return 0;
-    if (network.family == AF_UNIX && !socket.local.starts_with('@')) socket.own_file();
-    return error_of(::listen(fd, INT_MAX));  // the system lowers this to net.core.somaxconn
-  });
-  if (error == 0) error = socket.descriptor.start_polling();
-  if (error != 0) return to_status(error);
+  detail::schedule_point();
+  if (const int error = (*opened)->listen(address)) return to_status(error);
   return opened;
 }
 
@@ -68,24 +56,6 @@ absl::StatusOr<Handle> listen_as(std::string_view name, std::string_view address
   return (*socket)->template share_as<Handle>();
 }
 
-// Linux reports through accept() what went wrong with a connection while it was queued.
-bool concerns_one_connection(int error) {
-  switch (error) {
-    case ECONNABORTED:
-    case EHOSTDOWN:
-    case EHOSTUNREACH:
-    case ENETDOWN:
-    case ENETUNREACH:
-    case ENONET:
-    case ENOPROTOOPT:
-    case EOPNOTSUPP:
-    case EPROTO:
-      return true;
-    default:
-      return false;
-  }
-}
-
 }  // namespace
 
 absl::StatusOr<Listener> listen(std::string_view network, std::string_view address,
@@ -102,21 +72,9 @@ absl::StatusOr<Conn> Listener::accept(std::source_location site) const {
   const auto listener = Socket::of(*this);
   if (!listener) return to_status(detail::kNilSocket);
   const detail::WaitReason reason = {"net accept", listener.get(), site};
-  Address peer;
-  int accepted = -1;
-  const auto attempt = [&](int fd) {
-    accepted = accept4(fd, &peer.generic, &peer.size, SOCK_NONBLOCK | SOCK_CLOEXEC);
-    const int error = error_of(accepted);
-    return concerns_one_connection(error) ? EINTR : error;
-  };
-  int error = detail::Descriptor::Turn(listener->descriptor, detail::Transfer::kRead, reason)
-                  .perform(attempt);
-  if (error != 0) return listener->status_of("accept", error);
-
-  const Ref<Socket> socket = Socket::adopt(accepted, listener->network);
-  socket->local = Address::bound_to(accepted).to_string();
-  socket->remote = peer.to_string();
-  error = socket->descriptor.start_polling();
+  Ref<Socket> socket;
+  const int error = detail::Descriptor::Turn(listener->descriptor, detail::Transfer::kRead, reason)
+                        .perform([&](int /*fd*/) { return listener->accept(socket); });
   if (error != 0) return listener->status_of("accept", error);
   return socket->share_as<Conn>();
 }

@@ -14,32 +14,18 @@
 #include <absl/strings/str_split.h>
 #include <absl/strings/strip.h>
 
-#include <goro/blocking.h>
-#include <goro/chan.h>
-#include <goro/defer.h>
 #include <goro/detail/services.h>
-#include <goro/fiber.h>
 #include <goro/net.h>
-#include <goro/select.h>
-#include <goro/semaphore.h>
 
 #include "error.h"
+#include "lookup_threads.h"
+#include "memory/memory_network.h"
 #include "socket.h"
 
 namespace goro::detail {
 namespace {
 
 using Addresses = absl::StatusOr<std::vector<Address>>;
-
-// The C library's resolver is generous with stack, whatever the runtime's fibers were given.
-constexpr std::size_t kLookupStackSize = std::size_t{256} * 1024;
-
-// Keeps a dead name server from tying up every spare thread.
-Semaphore& lookup_threads() {
-  constexpr int kMaxLookups = 64;
-  static Semaphore& threads = *new Semaphore(kMaxLookups);
-  return threads;
-}
 
 bool is_name_letter(unsigned char letter) {
   return absl::ascii_isalnum(letter) || letter == '-' || letter == '_';
@@ -62,25 +48,16 @@ bool is_host_name(absl::string_view host) {
   return !numeric;
 }
 
-// Runs `lookup` on a fiber and a thread of its own. The C library cannot be stopped, so if the
-// caller gives up, the lookup finishes unobserved.
 template <class Lookup>
 std::invoke_result_t<Lookup> off_the_workers(const Context& ctx, Lookup lookup,
                                              std::source_location site) {
-  using Result = std::invoke_result_t<Lookup>;
-  const auto results = make_chan<Result>(1);
-  const CancelableContext wanted = with_cancel(ctx);
-  const auto give_up = defer(wanted.cancel);
-  go(FiberOptions{.name = "name lookup", .stack_size = kLookupStackSize},
-     [results, lookup, still_wanted = wanted.ctx] {
-       if (!lookup_threads().acquire(still_wanted).ok()) return;
-       const auto release = defer([] { lookup_threads().release(); });
-       results.try_send(blocking(lookup));
-     });
-  std::optional<Result> result;
-  goro::select(on_recv(results, result, site), on_recv(ctx.done()));
-  if (!result) return to_status(context_error(ctx));
-  return *std::move(result);
+  struct Answer final : Shared {
+    std::invoke_result_t<Lookup> value;
+  };
+  const auto answer = make_ref<Answer>();
+  const int error = run_lookup(ctx, [answer, lookup] { answer->value = lookup(); }, site);
+  if (error != 0) return to_status(error);
+  return std::move(answer->value);
 }
 
 absl::StatusOr<std::uint16_t> find_service(const std::string& name, const char* protocol) {
@@ -101,9 +78,10 @@ absl::StatusOr<std::uint16_t> resolve_port(const Context& ctx, const Network& ne
   if (parsed.ec == std::errc() && parsed.ptr == end) return number;
   if (!is_host_name(port)) return absl::InvalidArgumentError("invalid port");
   const char* protocol = network.is_tcp() ? "tcp" : "udp";
-  return off_the_workers(
-      ctx, [name = absl::AsciiStrToLower(port), protocol] { return find_service(name, protocol); },
-      site);
+  const auto lookup = [name = absl::AsciiStrToLower(port), protocol] {
+    return find_service(name, protocol);
+  };
+  return in_simulation() ? lookup() : off_the_workers(ctx, lookup, site);
 }
 
 // Asks for both families even when one will do: a name that the hosts file lists for one family
@@ -141,10 +119,16 @@ Addresses resolve_host(const Context& ctx, const Network& network, const std::st
     return std::vector{Address::any(network.family == AF_INET6 ? AF_INET6 : AF_INET)};
   }
   if (host.find('\0') == std::string::npos) {
-    if (const auto literal = Address::from_ip(host)) return std::vector{*literal};
+    if (const auto literal = Address::from_ip(host)) {
+      // A listener of both families gives "[::]" as its address, even where ::1 is missing.
+      const bool either = literal->family() == AF_INET6 && literal->is_any();
+      return either ? std::vector{*literal, Address::any(AF_INET)} : std::vector{*literal};
+    }
   }
   if (!is_host_name(host)) return absl::InvalidArgumentError("invalid host name or IP address");
-  Addresses found = off_the_workers(ctx, [host] { return find_host(host); }, site);
+  Addresses found = in_simulation()
+                        ? MemoryNetwork::current().find_host(host, network.family)
+                        : off_the_workers(ctx, [host] { return find_host(host); }, site);
   return found.ok() ? found : in_operation(found.status(), "lookup", "", host);
 }
 
@@ -152,7 +136,6 @@ Addresses resolve_host(const Context& ctx, const Network& network, const std::st
 
 Addresses resolve(const Context& ctx, const Network& network, std::string_view address,
                   std::source_location site) {
-  if (in_simulation()) return to_status(kSimulated);
   if (const int error = context_error(ctx)) return to_status(error);
   if (network.family == AF_UNIX) {
     const auto path = Address::from_path(address);

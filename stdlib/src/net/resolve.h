@@ -14,8 +14,7 @@
 namespace goro::detail {
 
 // At least one address of the network's family, best first. An empty host gives the wildcard.
-// Every way to a new socket leads through here, so this is where a simulation is refused. Throws
-// Interrupted.
+// Throws Interrupted.
 absl::StatusOr<std::vector<Address>> resolve(const Context& ctx, const Network& network,
                                              std::string_view address, std::source_location site);
 

@@ -4,6 +4,8 @@
 // the call's effect may destroy that handle.
 #pragma once
 
+#include <cstddef>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -11,7 +13,6 @@
 
 #include <goro/context.h>
 #include <goro/defer.h>
-#include <goro/detail/atomic.h>
 #include <goro/detail/ref.h>
 #include <goro/net.h>
 
@@ -21,16 +22,13 @@
 
 namespace goro::detail {
 
-class Socket final : public Shared {
+// Is either the kernel's (kernel_socket.h) or a simulation's (memory/memory_socket.h).
+class Socket : public Shared {
  public:
-  Socket(int fd, const Network& kind, Descriptor::Sharing sharing)
-      : descriptor(fd, sharing), network(kind) {}
+  // Takes over `fd`.
+  static Ref<Socket> adopt(int fd, const Network& network);
 
-  // Takes over `fd`. The caller fills in the addresses before it shares the socket.
-  static Ref<Socket> adopt(int fd, const Network& network,
-                           Descriptor::Sharing sharing = Descriptor::Sharing::kSole);
-
-  // A new non-blocking socket with Go's options.
+  // A new non-blocking socket with Go's options. Inside a simulation it is in memory.
   static absl::StatusOr<Ref<Socket>> open(const Network& network, int family);
 
   static Ref<Socket> of(const SocketHandle& handle) noexcept { return handle.socket_; }
@@ -42,14 +40,27 @@ class Socket final : public Shared {
     return handle;
   }
 
-  void close() noexcept;
+  virtual void close() noexcept = 0;
   void set_deadline(Clock::time_point deadline) noexcept;
 
-  // Sets an option that is only ever an improvement, so failure is ignored.
-  void set_option(int level, int name, int value) noexcept;
+  // None of these blocks. Each returns an error as in error.h, or EAGAIN.
 
-  // Makes close() remove the file named by `local`.
-  void own_file() noexcept { owns_file_.store(true); }
+  // For a socket that is not shared yet. Both set `local`. After EINPROGRESS, connect_result()
+  // tells.
+  virtual int listen(const Address& address) = 0;
+  virtual int connect(const Address& address) = 0;
+
+  // The rest is called only inside Descriptor::use() or Turn::perform().
+  virtual int connect_result() = 0;
+  virtual int accept(Ref<Socket>& accepted) = 0;
+  // May give Turn::kDrained.
+  virtual int receive(std::span<char> buffer, std::size_t& count) = 0;
+  // `length` is the datagram's, whether or not it fits.
+  virtual int receive_from(std::span<char> buffer, std::size_t& length, Address& from) = 0;
+  // Removes from `data` what it has sent.
+  virtual int send(std::string_view& data) = 0;
+  virtual int send_to(std::string_view data, const Address& to) = 0;
+  virtual int shut_down(Transfer direction) = 0;
 
   // `error` as Go words it: "read tcp 127.0.0.1:1->127.0.0.1:2: i/o timeout".
   [[nodiscard]] absl::Status status_of(std::string_view operation, int error) const;
@@ -60,10 +71,10 @@ class Socket final : public Shared {
   std::string remote;
   int family = AF_UNSPEC;  // known to those that open() made
 
- private:
-  ~Socket() override { close(); }
-
-  Atomic<bool> owns_file_;
+ protected:
+  Socket(int fd, const Network& kind) : descriptor(fd), network(kind) {}
+  Socket(const SimulationContext& simulation, const Network& kind)
+      : descriptor(simulation), network(kind) {}
 };
 
 // Why `ctx` is done, as in error.h, or 0.

@@ -116,7 +116,7 @@ absl::StatusOr<os::Process> Child::start(const Context& ctx, const CommandView& 
 void Child::reap() {
   using namespace std::chrono_literals;
   if (const int fd = open_process(pid_); fd >= 0) {
-    Descriptor process(fd, Descriptor::Sharing::kDuplicate);
+    Descriptor process(fd);
     if (process.start_polling() == 0) {
       Descriptor::Turn(process, Transfer::kRead, {"child process", this}).perform([this](int) {
         return try_reap() ? 0 : EAGAIN;

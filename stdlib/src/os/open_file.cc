@@ -47,12 +47,7 @@ os::File OpenFile::adopt(int fd, std::string_view name, FileKind kind, Origin or
 }
 
 OpenFile::OpenFile(int fd, std::string path, FileKind kind, Origin origin)
-    // A child may hold a stream open, which would keep it in the poller.
-    : descriptor(fd, kind == FileKind::kDisk ? Descriptor::Sharing::kSole
-                                             : Descriptor::Sharing::kDuplicate),
-      name(std::move(path)),
-      kind_(kind),
-      origin_(origin) {
+    : descriptor(fd), name(std::move(path)), kind_(kind), origin_(origin) {
   refuses_no_wait_[static_cast<std::size_t>(Transfer::kRead)].store(origin == Origin::kNamedPipe,
                                                                     kRelaxed);
 }
