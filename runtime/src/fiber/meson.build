@@ -4,6 +4,7 @@ goro_sources += files(
   'fiber.cc',
   'fiber_state.cc',
   'local_values.cc',
+  'nesting.cc',
   'options.cc',
   'overflow_report.cc',
   'poll_interest.cc',
