@@ -1,11 +1,14 @@
 runtime_test = executable(
   'runtime_test',
+  'alarm_test.cc',
   'biased_lock_test.cc',
   'diagnostics_test.cc',
+  'fairness_test.cc',
   'fiber_test.cc',
   'progress_test.cc',
   'run_test.cc',
   'simulate_test.cc',
+  'threads_test.cc',
   include_directories: runtime_internals,
   dependencies: [test_support_dep, dependency('absl_str_format', include_type: 'system')],
   # Only an optimiser would keep a thread's addresses across a switch.

@@ -81,6 +81,32 @@ TEST(RunDeathTest, NamesAndAbandonsFibersThatOutlastTheGrace) {
               "shutdown_grace.*\"deaf\".*run_test.cc.*\"spinner\": running");
 }
 
+// The main fiber uses its caller's frame, so it must not go on when the lock comes free.
+void deadlock_while_holding_the_thread(bool in_blocking_call) {
+  static Mutex mutex;
+  mutex.lock();
+  const auto wait = [] {
+    mutex.lock();
+    _exit(1);
+  };
+  try {
+    run([&] {
+      if (in_blocking_call) blocking(wait);
+      const auto guard = lock_os_thread();
+      wait();
+    });
+  } catch (const Deadlock&) {
+    mutex.unlock();
+    sleep_for(20ms);
+    _exit(7);
+  }
+}
+
+TEST(RunDeathTest, ADeadlockedMainFiberThatHoldsItsThreadIsAbandoned) {
+  EXPECT_EXIT(deadlock_while_holding_the_thread(false), testing::ExitedWithCode(7), "abandoned");
+  EXPECT_EXIT(deadlock_while_holding_the_thread(true), testing::ExitedWithCode(7), "abandoned");
+}
+
 TEST(RunTest, RuntimesShareAChannelAndNest) {
   auto numbers = make_chan<int>();
   std::thread sender([numbers] {

@@ -31,6 +31,7 @@ class Scheduler final : public Runtime {
   Watch watch(const std::function<bool()>& done, const WatchOptions& options) {
     return monitor_.watch(done, options);
   }
+  [[nodiscard]] const ThreadPool& pool() const noexcept { return pool_; }
   // Safe in a signal handler.
   void wake_monitor() noexcept { pool_.wake_monitor(); }
 
