@@ -74,6 +74,30 @@ TEST_P(DiskTest, ConcurrentWritesStayWhole) {
   });
 }
 
+TEST_P(DiskTest, NoReadReachesAReusedDescriptor) {
+  run([] {
+    const ScratchDirectory scratch;
+    EXPECT_OK(os::write_file(scratch / "a", "a"));
+    EXPECT_OK(os::write_file(scratch / "b", "b"));
+    for (int round = 0; round < 20; ++round) {
+      const os::File file = must(os::open(scratch / "a"));
+      std::atomic<bool> reading = false;
+      Actor reader = spawn([&] {
+        for (char letter = 0;; yield()) {
+          const auto count = file.read_at({&letter, 1}, 0);
+          reading = true;
+          ASSERT_TRUE(count.ok() ? letter == 'a' : os::is_closed(count.status())) << count.status();
+          if (!count.ok()) return;
+        }
+      });
+      await([&] { return reading.load(); });
+      file.close();
+      const os::File next = must(os::open(scratch / "b"));
+      reader.join();
+    }
+  });
+}
+
 TEST(FileTest, PositionsAndOffsets) {
   const ScratchDirectory scratch;
   const os::File file = must(os::create(scratch / "a"));

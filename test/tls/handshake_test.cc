@@ -1,5 +1,8 @@
 // Certificates, and what a handshake accepts and refuses.
 
+#include <algorithm>
+#include <iostream>
+
 #include <absl/strings/str_replace.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
@@ -232,18 +235,43 @@ TEST(ErrorQueueTest, NoFiberSeesAnothersError) {
   });
 }
 
-// The default stack is four times this. An overflow ends the test program.
-TEST(StackTest, AHandshakeFitsIn64KiB) {
+// How much of the calling fiber's stack `call` uses: it paints what lies below, and looks
+// afterwards.
+[[gnu::no_sanitize_address, gnu::no_sanitize_thread]] std::size_t stack_used_by(
+    const std::function<void()>& call) {
+  constexpr std::size_t kOwnFrame = 1024;
+  constexpr char kPaint = 0x5a;
+  volatile char* const top = static_cast<char*>(__builtin_frame_address(0));
+  std::size_t depth = Options().stack_size / 2;
+  for (std::size_t below = kOwnFrame; below <= depth; ++below) *(top - below) = kPaint;
+  call();
+  while (depth > kOwnFrame && *(top - depth) == kPaint) --depth;
+  return depth;
+}
+
+TEST(StackTest, AHandshakeNeedsLessThanAQuarterOfTheDefault) {
   const Authority middle(&authority());
-  const Identity identity = middle.issue({"localhost"}, {.rsa = true});
-  for (const tls::Version version : kVersions) {
-    tls::Config config = client_config(version);
-    config.certificates = {identity.certificate};
-    config.client_auth = tls::ClientAuth::require_and_verify;
-    config.client_cas = config.root_cas;
-    run({.stack_size = std::size_t{64} * 1024},
-        [&] { go([&] { TlsPair(config, config).establish(); }).join(); });
+  std::size_t most = 0;
+  for (const bool rsa : {false, true}) {
+    const Identity identity = middle.issue({"localhost"}, {.rsa = rsa});
+    for (const tls::Version version : kVersions) {
+      tls::Config config = client_config(version);
+      config.certificates = {identity.certificate};
+      config.client_auth = tls::ClientAuth::require_and_verify;
+      config.client_cas = config.root_cas;
+      run([&] {
+        const TlsPair pair(config, config);
+        std::size_t served = 0;
+        const Fiber server =
+            go([&] { served = stack_used_by([&] { EXPECT_OK(pair.server.handshake()); }); });
+        const std::size_t dialled = stack_used_by([&] { EXPECT_OK(pair.client.handshake()); });
+        server.join();
+        most = std::max({most, served, dialled});
+      });
+    }
   }
+  std::cout << "The deepest handshake used " << most << " bytes of stack\n";
+  EXPECT_LT(most, Options().stack_size / 4);
 }
 
 }  // namespace

@@ -22,17 +22,18 @@ void set_file_deadline(const File& handle, Transfer direction, Clock::time_point
   }
 }
 
-// Never destroyed, so that fibers can print until the process is gone.
+// Never destroyed, so that fibers can print until the process is gone. Taken for a terminal, it is
+// looked at in its first call.
 const File& standard_stream(int fd, std::string_view name) {
   return *new File(
-      OpenFile::adopt(fd, name, detail::FileKind::kStream, OpenFile::Origin::kStandard));
+      OpenFile::adopt(fd, name, detail::FileKind::kTerminal, OpenFile::Origin::kStandard));
 }
 
 }  // namespace
 
 absl::StatusOr<std::size_t> File::read(std::span<char> buffer, std::source_location site) const {
-  const auto file = file_;
-  return file ? file->read(buffer, site) : nil_file();
+  detail::schedule_point();
+  return file_ ? file_->read(buffer, site) : nil_file();
 }
 
 absl::Status File::write(std::string_view data, std::source_location site) const {
@@ -41,13 +42,14 @@ absl::Status File::write(std::string_view data, std::source_location site) const
 }
 
 absl::StatusOr<std::size_t> File::read_at(std::span<char> buffer, std::int64_t offset) const {
-  const auto file = file_;
-  if (!file) return nil_file();
-  return file->transfer_at({Transfer::kRead, buffer.data(), buffer.size(), offset});
+  detail::schedule_point();
+  if (!file_) return nil_file();
+  return file_->transfer_at({Transfer::kRead, buffer.data(), buffer.size(), offset});
 }
 
 absl::Status File::write_at(std::string_view data, std::int64_t offset) const {
   const auto file = file_;
+  detail::schedule_point();
   if (!file) return nil_file();
   return file->transfer_at({Transfer::kWrite, const_cast<char*>(data.data()), data.size(), offset})
       .status();
@@ -66,10 +68,7 @@ absl::StatusOr<std::int64_t> File::seek(std::int64_t offset, int whence) const {
 
 absl::Status File::sync() const {
   const auto file = file_;
-  if (!file) return nil_file();
-  const int error = file->descriptor.use(
-      [](int fd) { return detail::off_the_worker([fd] { return detail::error_of(fsync(fd)); }); });
-  return detail::path_error("sync", file->name, error);
+  return file ? file->sync() : nil_file();
 }
 
 detail::OptionalStatus File::close() const {

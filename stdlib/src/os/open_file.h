@@ -3,14 +3,13 @@
 // Invariants:
 //  - A stream's calls take the Descriptor's turns, and join the poller when one would first block.
 //  - A disk file's calls take no turns: the kernel orders them. They never park, but may block
-//    their thread, and close() waits for that.
-//  - A standard stream is looked at anew in each call, since dup2() may have replaced it.
-//  - Every call holds a reference of its own, because whoever sees its effect may destroy its
-//    handle.
+//    their thread, so `disk_uses_` counts them, and close() waits for that count off the worker.
+//  - A standard stream may be replaced by dup2() between any two calls, and still works.
+//  - A call holds a reference of its own, because whoever sees its effect may destroy its handle.
+//    Reading a disk file has no such effect, and is spared that.
 #pragma once
 
 #include <array>
-#include <chrono>
 #include <cstddef>
 #include <source_location>
 #include <span>
@@ -53,6 +52,7 @@ class OpenFile final : public Shared {
   absl::Status write(std::string_view data, std::source_location site);
   // All of `piece` at its offset, but for a read that meets the end.
   absl::StatusOr<std::size_t> transfer_at(Piece piece);
+  absl::Status sync();
   absl::Status close();
 
   Descriptor descriptor;
@@ -61,20 +61,29 @@ class OpenFile final : public Shared {
  private:
   OpenFile(int fd, std::string path, FileKind kind, Origin origin);
 
-  FileKind current_kind();
+  template <class Call>
+  int use_disk(Call call);
+  FileKind current_kind(Transfer direction);
   int transfer_all_on_disk(Piece& whole);
   int transfer_on_disk(int fd, Piece& piece);
   int transfer_on_stream(Descriptor::Turn& turn, FileKind kind, Piece& piece);
   int attempt(int fd, FileKind kind, Piece& piece);
   int try_without_waiting(int fd, Piece& piece);
+  InnerAtomic<bool>& refuses_no_wait(Transfer direction) noexcept {
+    return refuses_no_wait_[static_cast<std::size_t>(direction)];
+  }
 
-  const FileKind kind_;
+  const int fd_;
   const Origin origin_;
+  InnerAtomic<FileKind> kind_;
   // Hints: a stale one costs only time.
-  std::array<InnerAtomic<bool>, 2> refuses_no_wait_;  // by Transfer
+  std::array<InnerAtomic<bool>, 2> refuses_no_wait_;
   InnerAtomic<bool> polled_;
   InnerAtomic<bool> slow_;
+  InnerAtomic<std::uint8_t> cache_hits_;  // in a row
   InnerAtomic<bool> written_;
+
+  alignas(kCacheLine) InnerAtomic<std::uint32_t> disk_uses_;  // and, in its top bit, close()
 };
 
 }  // namespace goro::detail
