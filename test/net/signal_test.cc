@@ -1,5 +1,7 @@
 // Signals are raised by this process, for itself.
 
+#include <vector>
+
 #include <goro/goro.h>
 
 #include "sockets.h"
@@ -141,6 +143,21 @@ TEST(Signal, ALaterHandlerStaysAndMayGoOnCallingOurs) {
   raise(SIGWINCH);
   EXPECT_EQ(own_handler_calls, 1);
   EXPECT_EQ(signals.len(), 0U);
+}
+
+// Quadratic work here would take minutes.
+TEST(Signal, AHundredThousandListenersAllHear) {
+  std::vector<SignalContext> listeners;
+  for (int left = scaled(100'000); left > 0; --left) {
+    listeners.push_back(notify_context(background(), SIGUSR1));
+  }
+  raise(SIGUSR1);
+  const SignalContext late = notify_context(background(), SIGUSR1);
+  for (const SignalContext& each : listeners) each.ctx.done().recv();
+  EXPECT_EQ(listeners.back().ctx.cause().message(), "user defined signal 1 signal received");
+  for (const SignalContext& each : listeners) each.stop();
+  EXPECT_OK(late.ctx.err());
+  late.stop();
 }
 
 TEST(Signal, MisuseAndSimulationPanic) {

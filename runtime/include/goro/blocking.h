@@ -5,6 +5,14 @@
 #include <type_traits>
 #include <utility>
 
+#include <goro/detail/requirements.h>
+
+#if defined(__clang__)
+#define GORO_DETAIL_NEVER_INLINE [[gnu::noinline]]
+#else
+#define GORO_DETAIL_NEVER_INLINE [[gnu::noipa]]
+#endif
+
 namespace goro {
 namespace detail {
 
@@ -29,13 +37,18 @@ class [[nodiscard]] ThreadLock {
 }  // namespace detail
 
 // Runs `f`, which may block its thread, and returns its result. Another thread takes over the
-// worker's duties at once, where an unannounced call holds them up for some milliseconds. `f` runs
-// on the caller's thread, so errno is valid afterwards.
+// worker's duties at once, where an unannounced call holds them up for some milliseconds.
+//
+// errno is right inside `f`. Afterwards, read it with last_errno().
 template <std::invocable F>
-std::invoke_result_t<F> blocking(F&& f) {
+GORO_DETAIL_NEVER_INLINE std::invoke_result_t<F> blocking(F&& f) {
   const detail::ThreadLock lock(detail::ThreadLock::Purpose::kBlockingCall);
   return std::forward<F>(f)();
 }
+
+// errno, as the caller's last call left it. Plain `errno` may be another thread's in a function
+// that has waited: the compiler reuses its address, and the fiber may have moved since.
+[[nodiscard]] int last_errno() noexcept;
 
 // Keeps the calling fiber on its current thread, and all other fibers off that thread, until the
 // returned guard is destroyed. Guards nest. Each wait then costs a thread switch.

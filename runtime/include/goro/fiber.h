@@ -5,8 +5,10 @@
 #include <cstdint>
 #include <source_location>
 #include <string>
+#include <type_traits>
 #include <utility>
 
+#include <goro/detail/requirements.h>
 #include <goro/detail/task.h>
 
 namespace goro {
@@ -94,6 +96,14 @@ template <class F, class... Args>
 Fiber go(const FiberOptions& options, F&& f, Args&&... args) {
   return detail::spawn_call<Fiber>(&options, {}, std::forward<F>(f), std::forward<Args>(args)...);
 }
+
+// For a call that cannot work, so that the compiler names the reason and not every overload.
+template <class F, class... Args>
+  requires(!detail::Spawnable<F, Args...> && !std::is_convertible_v<F, const FiberOptions&>)
+detail::WhyNotSpawnable<F, Args...> go(F&&, Args&&...) = delete;
+template <class F, class... Args>
+  requires(!detail::Spawnable<F, Args...>)
+detail::WhyNotSpawnable<F, Args...> go(const FiberOptions&, F&&, Args&&...) = delete;
 
 // Lets the other runnable fibers go first. On a plain thread it yields the thread.
 void yield();

@@ -8,7 +8,9 @@
 #include <type_traits>
 #include <utility>
 
+#include <goro/detail/coverage.h>
 #include <goro/detail/main_call.h>
+#include <goro/detail/requirements.h>
 
 namespace goro {
 
@@ -18,6 +20,7 @@ struct Options {
   // of CPUs that the affinity mask and the cgroup quota allow.
   int workers = 0;
   // Of each fiber, in bytes: at least 16 KiB. Only the pages that it touches use memory.
+  // While this keeps its default value, the main fiber gets a main thread's stack (ulimit -s).
   std::size_t stack_size = std::size_t{256} * 1024;
   // How long run() waits for the remaining fibers to unwind.
   std::chrono::nanoseconds shutdown_grace = std::chrono::seconds(1);
@@ -32,8 +35,21 @@ concept MainFunction = std::invocable<F> && (std::is_void_v<std::invoke_result_t
                                              std::convertible_to<std::invoke_result_t<F>, int>);
 
 void run(const Options& options, const MainCall& main);
-[[noreturn]] void run_main(const Options& options, const MainCall& main);
-[[noreturn]] void flush_and_exit(int status) noexcept;
+// Exits with `status` once `main` has returned.
+[[noreturn]] void run_main(const Options& options, const MainCall& main, const int& status,
+                           Coverage coverage);
+[[noreturn]] void exit_process(int status, Coverage coverage) noexcept;
+
+// Ends the process as run_main() does, from any fiber or thread.
+[[noreturn, gnu::always_inline]] inline void flush_and_exit(int status) noexcept {
+  exit_process(status, linked_coverage());
+}
+
+struct ExitAction {
+  void (*run_and_delete)(ExitAction* self);
+  ExitAction* earlier;
+};
+void add_exit_action(ExitAction* action);
 
 }  // namespace detail
 
@@ -55,29 +71,53 @@ std::invoke_result_t<F> run(F&& f, std::source_location site = std::source_locat
   return goro::run(Options(), std::forward<F>(f), site);
 }
 
-// Go's main. When `f` returns, the standard streams and C's FILEs are flushed and the process exits
-// with its result, or 0. Other fibers are not unwound, and since they may still be running, neither
-// static destructors nor atexit handlers run; at_quick_exit handlers do.
+// Go's main. When `f` returns, the at_exit() actions run, the standard streams and C's FILEs are
+// flushed, coverage is written, the leak checker looks, and the process exits with the result, or
+// 0. Other fibers are not unwound, and since they may still be running, neither static destructors
+// nor atexit handlers run; at_quick_exit handlers do, last of all.
 //
 // An exception from `f`, a deadlock, bad options or SIGQUIT prints a report and exits with
 // status 2.
 template <detail::MainFunction F>
 [[noreturn]] void run_main(const Options& options, F&& f,
                            std::source_location site = std::source_location::current()) {
+  int status = 0;
   auto body = [&] {
     if constexpr (std::is_void_v<std::invoke_result_t<F>>) {
       std::forward<F>(f)();
-      detail::flush_and_exit(0);
     } else {
-      detail::flush_and_exit(static_cast<int>(std::forward<F>(f)()));
+      status = static_cast<int>(std::forward<F>(f)());
     }
   };
-  detail::run_main(options, detail::make_main_call(body, site));
+  detail::run_main(options, detail::make_main_call(body, site), status, detail::linked_coverage());
 }
 
 template <detail::MainFunction F>
 [[noreturn]] void run_main(F&& f, std::source_location site = std::source_location::current()) {
   goro::run_main(Options(), std::forward<F>(f), site);
+}
+
+// Has `action` run when the process ends in good order: by run_main(), os::exit(), std::exit() or a
+// return from main(). This is the place to flush a global stream, a logger or a profiler:
+//
+//   goro::at_exit([] { log_file.flush(); });
+//
+// The latest action runs first, on the fiber or thread that is exiting. Other fibers still run, so
+// it may wait for them. None runs after a panic or another fatal report.
+template <class F>
+  requires std::invocable<std::decay_t<F>&> && std::constructible_from<std::decay_t<F>, F>
+void at_exit(F&& action) {
+  struct Action : detail::ExitAction {
+    std::decay_t<F> function;
+  };
+  const auto run_and_delete = [](detail::ExitAction* erased) {
+    struct Owner {
+      Action* self;
+      ~Owner() { delete self; }
+    } const owner{static_cast<Action*>(erased)};
+    static_cast<void>(owner.self->function());
+  };
+  detail::add_exit_action(new Action{{run_and_delete, nullptr}, std::forward<F>(action)});
 }
 
 }  // namespace goro

@@ -1,14 +1,15 @@
 // Turns a fault in a stack's guard into a report that names the fiber.
 #pragma once
 
-#include <cstddef>
+#include <signal.h>
 
 namespace goro::detail {
 
 // Takes over SIGSEGV. Other faults go to whichever handler was there before.
 void install_overflow_handler() noexcept;
 
-// Gives the calling thread a stack for that handler to run on, unless it has one.
+// Lets that handler run on the calling thread: unblocks the signals that faults raise, and gives
+// the thread a stack for them unless it has one.
 class SignalStack {
  public:
   SignalStack() noexcept;
@@ -18,6 +19,7 @@ class SignalStack {
 
  private:
   void* memory_ = nullptr;
+  sigset_t were_blocked_{};
 };
 
 }  // namespace goro::detail

@@ -8,6 +8,7 @@
 
 #include "fiber/observer.h"
 #include "fiber/overflow_report.h"
+#include "memory/leak_check.h"
 #include "memory/stack_pool.h"
 #include "os/fatal.h"
 #include "os/sanitizer_support.h"
@@ -240,6 +241,9 @@ template <Checks kChecks>
   const bool has_exceptions = exceptions.caught != nullptr || exceptions.uncaught != 0;
   if (has_exceptions) *exceptions_ = {};
   if (kChecked && current_ != nullptr) check_canary(*current_);
+  if (kChecked && asan_present()) {
+    before_sanitized_switch(current_ != nullptr ? current_->stack : nullptr);
+  }
   publish_context_to_ = current_ != nullptr ? &current_->context : &scheduler_context_;
 
   void* fake_stack = nullptr;
@@ -280,6 +284,7 @@ template <Checks kChecks>
   } else {
     recycle(*std::exchange(finished_stack_, nullptr));
   }
+  if (kChecks == Checks::kOn && asan_present()) after_sanitized_switch();
 }
 
 template void Worker::park<Checks::kOff>() noexcept;
@@ -287,6 +292,7 @@ template void Worker::park<Checks::kOn>() noexcept;
 
 void Worker::recycle(Stack& stack) noexcept {
   if (asan_present()) __asan_unpoison_memory_region(stack.bottom, stack.size());
+  if (lsan_present()) erase_dead_frames(stack);
   if (tsan_present()) {
     __tsan_destroy_fiber(stack.tsan_fiber);
     remap(stack);

@@ -10,12 +10,14 @@
 
 #include "os/fatal.h"
 #include "os/sanitizer_support.h"
+#include "os/valgrind.h"
 
 namespace goro::detail {
 namespace {
 
 constexpr int kMadviseGuardInstall = 102;
 constexpr std::size_t kCanaryWords = 128;
+constexpr long kValgrindMappings = 25000;  // it dies at 30,000
 
 // What -fstack-clash-protection assumes, with a page to spare where that is cheap.
 #if defined(__aarch64__)
@@ -28,8 +30,8 @@ constinit std::atomic<long> protected_guards = 0;
 
 bool guard_regions_work() noexcept {
   static const bool works = [] {
-    // The leak checker reads stacks, and knows only of mappings.
-    if (lsan_present()) return false;
+    // The leak checker and Valgrind read stacks, and know only of mappings.
+    if (lsan_present() || valgrind::is_present()) return false;
     void* page =
         mmap(nullptr, page_size(), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (page == MAP_FAILED) return false;
@@ -45,6 +47,7 @@ bool guard_regions_work() noexcept {
 // Each guard splits a mapping in two more. The rest of the program keeps at least a tenth.
 long protected_guard_limit(bool is_first) noexcept {
   static const long mappings = [] {
+    if (valgrind::is_present()) return kValgrindMappings;
     long count = 0;
     std::ifstream("/proc/sys/vm/max_map_count") >> count;
     return count > 0 ? count : 65530;

@@ -46,7 +46,6 @@ Slab& map_slab(std::size_t stack_size) noexcept try {
     if (count == 0) fail_out_of_memory(kPurpose, stride);
   }
   madvise(memory, count * stride, MADV_NOHUGEPAGE);
-  if (lsan_present()) __lsan_register_root_region(memory, count * stride);
 
   auto slab = std::make_unique<Slab>();
   slab->stack_size = stack_size;
@@ -57,6 +56,7 @@ Slab& map_slab(std::size_t stack_size) noexcept try {
     stack.slab = slab.get();
     stack.colour = static_cast<std::uint16_t>(index++ % kColours * kCacheLine);
   }
+  slab->in_stack_map = add_to_stack_map(*slab, memory, count * stride);
   return *slab.release();
 } catch (const std::bad_alloc&) {
   fail_out_of_memory(kPurpose, sizeof(Slab));
@@ -94,7 +94,7 @@ void prepare_all(Slab& slab) noexcept {
 
 void unmap_slab(Slab* slab) noexcept {
   for (const Stack& stack : slab->stacks) forget_guard(stack.guard);
-  if (lsan_present()) __lsan_unregister_root_region(start_of(*slab), length_of(*slab));
+  remove_from_stack_map(slab->in_stack_map);
   munmap(start_of(*slab), length_of(*slab));
   delete slab;
 }

@@ -22,6 +22,7 @@
 #include <goro/detail/spin_lock.h>
 
 #include "memory/stack_guard.h"
+#include "memory/stack_map.h"
 
 namespace goro::detail {
 
@@ -38,6 +39,7 @@ struct Stack {
   Slab* slab = nullptr;
   FiberState* occupant = nullptr;
   void* tsan_fiber = nullptr;
+  void* asan_fake_stack = nullptr;
   InnerSpinLock lock;  // for `occupant`
   Guard guard = Guard::kNone;
   std::uint16_t colour = 0;
@@ -53,6 +55,7 @@ struct Slab {
   std::uint64_t warm = 0;
   std::uint64_t used_in_period = 0;
   int onlookers = 0;  // who keep it mapped
+  StackMapEntry* in_stack_map = nullptr;
   Hook in_pool;
   Hook in_free_list;
 };

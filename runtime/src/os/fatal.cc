@@ -1,77 +1,116 @@
 #include "os/fatal.h"
 
+#include <signal.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include <array>
 #include <cerrno>
-#include <cstdio>
-#include <cstdlib>
-#include <iostream>
 
 #include <absl/strings/str_format.h>
 
-#include <goro/detail/sanitizers.h>
+#include <goro/detail/process.h>
 #include <goro/detail/services.h>
 #include <goro/errors.h>
-#include <goro/run.h>
 
+#include "os/flush.h"
 #include "os/thread_locals.h"
+#include "os/time.h"
 
 namespace goro::detail {
 namespace {
 
-constinit std::atomic<void (*)() noexcept> extra_flush = nullptr;
+constexpr std::chrono::seconds kPatienceBeforeReport{1};
 
-void flush_output() noexcept {
-  if (const auto flush = extra_flush.load()) flush();
-  try {
-    std::cout.flush();
-    std::clog.flush();
-    std::wcout.flush();
-  } catch (const std::ios_base::failure&) {  // Nobody to tell
+constinit std::atomic<void (*)() noexcept> extra_flush = nullptr;
+constinit std::atomic<const void*> exiting_thread = nullptr;
+constinit std::atomic<bool> forked_from_runtime = false;
+constinit std::atomic<void (*)() noexcept> resume_in_child = nullptr;
+
+// Returns false if this thread was on its way out already.
+bool claim_exit() noexcept {
+  const void* first = nullptr;
+  if (exiting_thread.compare_exchange_strong(first, thread_token())) return true;
+  if (first == thread_token()) return false;
+  wait_for_other_exit();
+  return true;
+}
+
+bool flush_output(Clock::duration patience) noexcept {
+  if (extra_flush.load() != nullptr) {
+    // The failure may have come with the trace's lock held.
+    finish_by(real_now() + patience, {-1, Outlet::Use::kFlush}, [](void* /*unused*/) -> void* {
+      extra_flush.load()();
+      return nullptr;
+    });
   }
-  static_cast<void>(std::fflush(stdout));
-  // fflush(nullptr) takes every stream's lock, and a fiber that waits for input holds stdin's.
-  if (ftrylockfile(stdin) == 0) {
-    static_cast<void>(std::fflush(nullptr));
-  } else {
-    fcloseall();  // It flushes without waiting, as exit() does.
-  }
+  return flush_streams(patience);
 }
 
 void begin_report() noexcept {
-  // The first report is the one to read; a second failure waits for the exit.
-  static constinit std::atomic<const void*> reporter = nullptr;
-  const void* first = nullptr;
-  if (reporter.compare_exchange_strong(first, thread_token())) return flush_output();
-  while (first != thread_token()) pause();
+  // Flushing to a closed pipe, or past a size limit, must not end the process before it has spoken.
+  sigset_t write_errors;
+  sigemptyset(&write_errors);
+  sigaddset(&write_errors, SIGPIPE);
+  sigaddset(&write_errors, SIGXFSZ);
+  pthread_sigmask(SIG_BLOCK, &write_errors, nullptr);
+  if (claim_exit()) flush_output(kPatienceBeforeReport);
 }
 
 }  // namespace
 
-constinit std::atomic<bool> forked_from_runtime = false;
+constinit std::atomic<bool> has_forked = false;
+
+void note_fork(bool had_runtime) noexcept {
+  exiting_thread.store(nullptr);
+  if (!had_runtime) return;
+  forked_from_runtime.store(true);
+  has_forked.store(true);
+}
+
+void resume_at_first_use(void (*resume)() noexcept) noexcept {
+  resume_in_child.store(resume);
+  has_forked.store(true);
+}
+
+void on_use_after_fork() noexcept {
+  if (forked_from_runtime.load()) {
+    // The buffered output is the parent's to flush.
+    write_to_stderr(
+        "goro: fatal: goro was used in a child of fork(), which has none of its threads. "
+        "Call exec or _exit after fork, or fork while no runtime exists.\n");
+    exit_after_report();
+  }
+  if (has_forked.exchange(false)) resume_in_child.load()();
+}
 
 void flush_at_exit(void (*flush)() noexcept) noexcept { extra_flush.store(flush); }
 
-void fail_after_fork() noexcept {
-  // The buffered output is the parent's to flush.
-  write_to_stderr(
-      "goro: fatal: goro was used in a child of fork(), which has none of its threads. "
-      "Call exec or _exit after fork, or fork while no runtime exists.\n");
-  exit_after_report();
+void write_to_stderr(std::string_view text) noexcept {
+  // A report comes in pieces, and one wait is enough for all of them.
+  static constinit std::atomic<bool> is_stuck = false;
+  const int saved_errno = errno;
+  const Clock::duration patience = is_stuck.load() ? Clock::duration::zero() : kReaderPatience;
+  is_stuck.store(!Outlet(STDERR_FILENO, Outlet::Use::kReport).write(text, patience));
+  errno = saved_errno;
 }
 
-void write_to_stderr(std::string_view text) noexcept {
-  while (!text.empty()) {
-    const ssize_t written = write(STDERR_FILENO, text.data(), text.size());
-    if (written < 0 && errno != EINTR) return;
-    if (written > 0) text.remove_prefix(static_cast<std::size_t>(written));
+void wait_for_other_exit() noexcept {
+  timespec left = to_timespec(3 * kReaderPatience);
+  while (nanosleep(&left, &left) != 0) {
+  }
+}
+
+void begin_exit() noexcept {
+  claim_exit();
+  if (!flush_output(kReaderPatience)) {
+    write_to_stderr("goro: warning: exiting with output that its reader did not take\n");
   }
 }
 
 void exit_after_report() noexcept {
+  if (const auto say = last_words.load()) say();
   // Not _exit(), where ThreadSanitizer would object to leaving from scheduler code.
   for (;;) syscall(SYS_exit_group, 2);
 }
@@ -91,13 +130,6 @@ void fatal(std::string_view message) noexcept {
 }
 
 void panic(const char* message) { throw Panic(message); }
-
-void flush_and_exit(int status) noexcept {
-  flush_output();
-  // Only this way out lets ThreadSanitizer turn its reports into a failing status.
-  if (tsan_present()) _exit(status);
-  std::quick_exit(status);
-}
 
 void fail_out_of_memory(const char* purpose, std::size_t size) noexcept {
   std::array<char, 128> limit = {};

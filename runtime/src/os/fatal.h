@@ -1,4 +1,9 @@
 // Ending the process: flushing, and the last words.
+//
+// Invariants:
+//  - The first thread to begin an exit or a report decides the status. Others wait for it, but not
+//    for ever.
+//  - Each way out ends, whatever other threads hold and whoever reads the output.
 #pragma once
 
 #include <atomic>
@@ -7,19 +12,32 @@
 
 namespace goro::detail {
 
-// Set in a child that was forked while a runtime existed: it has the runtime's memory, but none of
-// its threads.
-extern std::atomic<bool> forked_from_runtime;
-[[noreturn]] void fail_after_fork() noexcept;
+// In a new child. One that was forked while a runtime existed has that runtime's memory, but none
+// of its threads.
+void note_fork(bool had_runtime) noexcept;
 
+extern std::atomic<bool> has_forked;
+void on_use_after_fork() noexcept;
+
+// Ends such a child with a report. In any other, it resumes what the fork suspended.
 inline void refuse_if_forked() noexcept {
-  if (forked_from_runtime.load(std::memory_order_relaxed)) [[unlikely]] {
-    fail_after_fork();
+  if (has_forked.load(std::memory_order_relaxed)) [[unlikely]] {
+    on_use_after_fork();
   }
 }
 
-// Unbuffered, and safe in a signal handler.
+// Unbuffered, and safe in a signal handler. Gives up on a reader that has stopped.
 void write_to_stderr(std::string_view text) noexcept;
+
+// The start of an orderly exit: flushes output, and holds back later reports.
+void begin_exit() noexcept;
+
+// Sleeps for longer than another thread's exit should take.
+void wait_for_other_exit() noexcept;
+
+// Called on the dying thread after a report, just before the exit. Must be safe in a signal
+// handler.
+inline constinit std::atomic<void (*)() noexcept> last_words = nullptr;
 
 // Exits with status 2, at once.
 [[noreturn]] void exit_after_report() noexcept;

@@ -10,6 +10,7 @@
 #include <goro/detail/sanitizers.h>
 
 #include "os/thread_locals.h"
+#include "os/valgrind.h"
 
 extern "C" {
 [[gnu::weak]] void* __tsan_get_current_fiber();
@@ -27,6 +28,10 @@ extern "C" {
                                                   std::size_t size);
 [[gnu::weak]] void __sanitizer_finish_switch_fiber(void* fake_stack, const void** old_bottom,
                                                    std::size_t* old_size);
+[[gnu::weak]] void* __asan_get_current_fake_stack();
+[[gnu::weak]] void* __asan_addr_is_in_fake_stack(void* fake_stack, void* address, void** begin,
+                                                 void** end);
+[[gnu::weak]] void __lsan_do_leak_check();
 [[gnu::weak]] void __lsan_register_root_region(const void* address, std::size_t size);
 [[gnu::weak]] void __lsan_unregister_root_region(const void* address, std::size_t size);
 }
@@ -35,8 +40,12 @@ namespace goro::detail {
 
 inline constexpr unsigned kTsanSwitchWithoutSync = 1;
 
-inline bool sanitizer_present() noexcept { return tsan_present() || asan_present(); }
 inline bool lsan_present() noexcept { return &__lsan_register_root_region != nullptr; }
+
+// Whether a tool watches each allocation and stack, which goro then must not reuse unseen.
+inline bool sanitizer_present() noexcept {
+  return tsan_present() || asan_present() || lsan_present() || valgrind::is_memcheck();
+}
 
 // ThreadSanitizer takes the start of a thread for a write to all its thread_locals, so whatever
 // runs on the thread must be ordered after that, and after nothing else. Each exit from scheduler

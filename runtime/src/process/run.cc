@@ -1,6 +1,8 @@
 // run(), run_main() and the default runtime.
 #include <signal.h>
+#include <unistd.h>
 
+#include <cerrno>
 #include <exception>
 #include <memory>
 #include <thread>
@@ -14,8 +16,10 @@
 #include "debug/dump.h"
 #include "fiber/options.h"
 #include "fiber/thread_state.h"
+#include "memory/leak_check.h"
 #include "os/fatal.h"
 #include "os/sanitizer_support.h"
+#include "process/main_stack.h"
 #include "process/process.h"
 #include "scheduler/scheduler.h"
 
@@ -23,6 +27,7 @@ namespace goro::detail {
 namespace {
 
 constinit std::atomic<Scheduler*> quit_receiver = nullptr;
+constinit std::atomic<pid_t> quit_process = 0;
 constinit std::atomic<bool> quit_requested = false;
 
 std::unique_ptr<Scheduler> make_scheduler(const Options& options) {
@@ -38,9 +43,17 @@ void dump_on_sigquit(Scheduler& scheduler) {
   struct sigaction action{};
   if (sigaction(SIGQUIT, nullptr, &action) != 0 || action.sa_handler != SIG_DFL) return;
   quit_receiver.store(&scheduler);
+  quit_process.store(getpid());
   action.sa_handler = [](int /*signal*/) {
-    quit_requested.store(true);
-    quit_receiver.load()->wake_monitor();
+    const int saved_errno = errno;
+    if (getpid() == quit_process.load()) {
+      quit_requested.store(true);
+      quit_receiver.load()->wake_monitor();
+    } else {  // A child of fork() has no monitor.
+      static_cast<void>(signal(SIGQUIT, SIG_DFL));
+      static_cast<void>(raise(SIGQUIT));
+    }
+    errno = saved_errno;
   };
   action.sa_flags = SA_RESTART | SA_ONSTACK;
   sigaction(SIGQUIT, &action, nullptr);
@@ -82,7 +95,7 @@ void run(const Options& options, const MainCall& main) {
       done.store(true);
       monitored.wake_monitor();
     };
-    const FiberOptions named = {.name = "main"};
+    const FiberOptions named = {.name = "main", .stack_size = main_stack_size(options)};
     const Fiber fiber = spawn_call<Fiber>(&named, main.site, body);
     Scheduler::WatchOptions watch = {options.detect_deadlock, is_nested};
     {
@@ -100,7 +113,7 @@ void run(const Options& options, const MainCall& main) {
   if (returned && failure != nullptr) std::rethrow_exception(failure);
 }
 
-void run_main(const Options& options, const MainCall& main) {
+void run_main(const Options& options, const MainCall& main, const int& status, Coverage coverage) {
   const ThreadLock outer_fiber_blocks(ThreadLock::Purpose::kBlockingCall);
   Scheduler* scheduler = nullptr;
   try {
@@ -110,13 +123,15 @@ void run_main(const Options& options, const MainCall& main) {
   }
   const ScopedRole role({.runtime = scheduler});
   dump_on_sigquit(*scheduler);
-  const FiberOptions named = {.name = "main"};
+  const FiberOptions named = {.name = "main", .stack_size = main_stack_size(options)};
   spawn_call<Fiber>(&named, main.site, [&] {
     try {
       main.invoke(main.function);
     } catch (...) {
       scheduler->on_uncaught_exception(*this_thread().role.fiber);
     }
+    if (lsan_present()) erase_frames_below_caller(*this_thread().role.fiber->stack);
+    exit_process(status, coverage);
   });
 
   const SchedulerCode unobserved;

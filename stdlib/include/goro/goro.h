@@ -1,4 +1,4 @@
-// All of goro but the network, which is in <goro/net.h>.
+// All of goro but <goro/net.h>, <goro/io.h>, <goro/os.h> and the optional libraries.
 #pragma once
 
 #include <iostream>  // so that a first program needs no other header
@@ -8,6 +8,7 @@
 #include <goro/clock.h>
 #include <goro/context.h>
 #include <goro/defer.h>
+#include <goro/detail/requirements.h>
 #include <goro/diagnostics.h>
 #include <goro/errors.h>
 #include <goro/fiber.h>

@@ -6,6 +6,10 @@
 //
 // While anyone listens for a signal, goro's handler stands in for the program's own or the default
 // action, which comes back afterwards; and no deadlock is reported, since a signal could end it.
+// A signal arrives even if the program blocks it, and no thread's mask is changed for that.
+//
+// In a child of fork(), signals have their earlier actions again. If it was forked while no runtime
+// existed, it listens as its parent did from when it first starts a runtime or waits.
 //
 // These functions throw Panic inside simulate(), for a number that is no signal, and for SIGSEGV,
 // SIGBUS, SIGFPE and SIGILL, from which a handler cannot return. As in Go, SIGKILL and SIGSTOP are

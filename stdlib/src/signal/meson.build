@@ -1,1 +1,1 @@
-goro_sources += files('catcher.cc', 'signal.cc')
+goro_sources += files('catcher.cc', 'relay.cc', 'signal.cc')

@@ -56,6 +56,14 @@ struct DropAbsent<Partial, Next, Rest...>
 template <class F, class... Args>
 concept Spawnable = DropAbsent<Call<F>, Args...>::is_valid();
 
+// The compiler prints one of these names for a go() that is not Spawnable.
+struct arguments_are_copied_so_pass_a_reference_with_std_ref;
+struct the_function_cannot_be_called_with_these_arguments;
+template <class F, class... Args>
+using WhyNotSpawnable = std::conditional_t<std::is_invocable_v<F, Args...>,
+                                           arguments_are_copied_so_pass_a_reference_with_std_ref,
+                                           the_function_cannot_be_called_with_these_arguments>;
+
 template <std::size_t kIndex, class References>
 decltype(auto) forward_element(References& references) noexcept {
   return std::forward<std::tuple_element_t<kIndex, References>>(std::get<kIndex>(references));
