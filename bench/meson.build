@@ -15,26 +15,25 @@ bench_goro_deps = [bench_dep, goro_dep]
 bench_goro = executable(
   'bench-goro',
   files(
+    'on_goro/channel_benchmarks.cc',
     'on_goro/fibers.cc',
     'on_goro/main.cc',
     'on_goro/memory.cc',
-    'on_goro/network.cc',
+    'on_goro/programs.cc',
+    'on_goro/system.cc',
     'on_goro/threads.cc',
   ),
   dependencies: bench_goro_deps,
 )
 
-# The same program with one more counter each. bench-goro-atomics counts only in a build with
-# -DGORO_INSTRUMENTATION="counters/atomics.h".
-foreach counter : ['heap', 'atomics']
-  executable(
-    'bench-goro-' + counter,
-    'counters' / counter + '.cc',
-    objects: bench_goro.extract_all_objects(recursive: false),
-    dependencies: bench_goro_deps,
-    build_by_default: false,
-  )
-endforeach
+# The same program, counting its calls to the allocator.
+executable(
+  'bench-goro-heap',
+  'on_goro/heap_counter.cc',
+  objects: bench_goro.extract_all_objects(recursive: false),
+  dependencies: bench_goro_deps,
+  build_by_default: false,
+)
 
 executable('bench-mutex-ring', 'mutex_ring/main.cc', dependencies: bench_goro_deps)
 

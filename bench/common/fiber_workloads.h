@@ -7,7 +7,6 @@
 //   Mutex
 #pragma once
 
-#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <cstdint>
@@ -185,11 +184,7 @@ Result wake(const Settings& settings) {
   }
   alarm.close();
   group.wait();
-  Result result = meter.finish(samples, state);
-  std::sort(delays.begin(), delays.end());
-  result.figures["median_delay_ns"] = static_cast<double>(delays[samples / 2]);
-  result.figures["p99_delay_ns"] = static_cast<double>(delays[samples * 99 / 100]);
-  return result;
+  return with_delays(meter.finish(samples, state), delays);
 }
 
 // One fiber feeds all the others in turn. One wait in 997 is short enough to time out.

@@ -1,5 +1,6 @@
 #include "common/meter.h"
 
+#include <algorithm>
 #include <chrono>
 #include <ctime>
 #include <fstream>
@@ -61,6 +62,15 @@ Result Meter::finish(std::uint64_t operations, std::uint64_t checksum) const {
 void Meter::add_counter(const std::string& name, std::function<double()> read) {
   counters()[name] = std::move(read);
 }
+
+Result with_delays(Result result, std::span<std::int64_t> delays) {
+  std::ranges::sort(delays);
+  result.figures["median_delay_ns"] = static_cast<double>(delays[delays.size() / 2]);
+  result.figures["p99_delay_ns"] = static_cast<double>(delays[delays.size() * 99 / 100]);
+  return result;
+}
+
+double resident_bytes() { return status_bytes("VmRSS:"); }
 
 std::int64_t now_nanoseconds() {
   return std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <span>
 #include <string>
 
 namespace bench {
@@ -28,6 +29,11 @@ class Meter {
  private:
   Figures start_;
 };
+
+// Adds the median and the 99th percentile of `delays`, which it sorts.
+Result with_delays(Result result, std::span<std::int64_t> delays);
+
+double resident_bytes();
 
 // A monotonic clock's reading.
 std::int64_t now_nanoseconds();

@@ -6,6 +6,9 @@
 #include <cstdint>
 #include <cstring>
 #include <string>
+#include <thread>
+#include <utility>
+#include <vector>
 
 #include "common/driver.h"
 #include "common/work.h"
@@ -43,6 +46,15 @@ struct BlockElement {
     return block;
   }
   static std::uint64_t unwrap(const Type& element) { return element.front() & element.back(); }
+};
+
+class ThreadGroup {
+ public:
+  void go(auto function) { members_.emplace_back(std::move(function)); }
+  void wait() { members_.clear(); }
+
+ private:
+  std::vector<std::jthread> members_;
 };
 
 // `Group` has `go(f)` and `wait()`. `make_channel(capacity)` gives a handle with `send` and `recv`.

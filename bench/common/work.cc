@@ -9,6 +9,12 @@ std::uint64_t compute(std::uint64_t seed, std::uint64_t steps) {
   return seed;
 }
 
+std::uint64_t xor_of_computed(std::uint64_t items, std::uint64_t steps) {
+  std::uint64_t seeds = 0;
+  for (std::uint64_t item = 0; item < items; ++item) seeds ^= seed_of(item);
+  return compute(seeds, steps);
+}
+
 Delays::Delays(Side side, std::uint64_t mean_steps, bool geometric) {
   if (!geometric) {
     steps_.fill(static_cast<std::uint32_t>(mean_steps));

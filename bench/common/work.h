@@ -1,5 +1,5 @@
 // The computation between operations, and the answers that workloads must reach.
-// go/work.go and crossbeam/src/work.rs do the same arithmetic; the checksums prove it.
+// The peers in other languages do the same arithmetic; the checksums prove it.
 #pragma once
 
 #include <array>
@@ -16,6 +16,12 @@ constexpr std::uint64_t xorshift(std::uint64_t state) {
 
 // Takes `steps` dependent steps. Out of line, so that it stays where the workload puts it.
 std::uint64_t compute(std::uint64_t seed, std::uint64_t steps);
+
+constexpr std::uint64_t seed_of(std::uint64_t item) { return (item + 1) * 0x9E3779B97F4A7C15; }
+
+// The exclusive or of compute(seed_of(item), steps) over `items` items. The generator is linear,
+// so this takes the time of one.
+std::uint64_t xor_of_computed(std::uint64_t items, std::uint64_t steps);
 
 // The work for each value, drawn ahead.
 class Delays {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"sort"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -196,11 +195,7 @@ func wake(s settings) result {
 		}
 	}
 	close(alarm)
-	figures := meter.finish(samples, state)
-	sort.Slice(delays, func(a, b int) bool { return delays[a] < delays[b] })
-	figures["median_delay_ns"] = delays[samples/2].Nanoseconds()
-	figures["p99_delay_ns"] = delays[samples*99/100].Nanoseconds()
-	return figures
+	return withDelays(meter.finish(samples, state), delays)
 }
 
 // serveWithTimeouts reuses one timer, which costs Go less than time.After in every select.

@@ -10,30 +10,24 @@ import (
 // settle is long enough for the last goroutines to park, and the workers after them.
 const settle = 100 * time.Millisecond
 
-func parked(s settings) result {
-	goroutines := s.size()
-	gate := make(chan struct{})
-	var starting, group sync.WaitGroup
-	var released atomic.Uint64
+func parked(s settings) (figures result) {
+	meter := startMeter()
+	parkTogether(s.size(), func() {
+		time.Sleep(settle)
+		figures = meter.finish(s.size(), s.size())
+	})
+	return
+}
+
+func goroutineBurst(s settings) result {
+	before, taken := statusBytes("VmRSS:"), int64(0)
+	parkTogether(s.positive("fibers"), func() { taken = statusBytes("VmRSS:") - before })
 
 	meter := startMeter()
-	for i := uint64(0); i < goroutines; i++ {
-		starting.Add(1)
-		group.Add(1)
-		go func() {
-			defer group.Done()
-			starting.Done()
-			<-gate
-			released.Add(1)
-		}()
-	}
-	starting.Wait()
-	time.Sleep(settle)
-	figures := meter.finish(goroutines, goroutines)
-	checkEqual("the count of goroutines released early", released.Load(), 0)
-	close(gate)
-	group.Wait()
-	checkEqual("the count of goroutines released", released.Load(), goroutines)
+	time.Sleep(time.Duration(s.size()) * time.Millisecond)
+	figures := meter.finish(1, 1)
+	figures["taken_bytes"] = taken
+	figures["returned_bytes"] = taken - (statusBytes("VmRSS:") - before)
 	return figures
 }
 

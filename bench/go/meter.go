@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"sort"
 	"strings"
 	"syscall"
 	"time"
@@ -32,6 +33,13 @@ func (m meter) finish(operations, checksum uint64) result {
 		"resident_bytes":   statusBytes("VmHWM:") - m.resident,
 		"page_table_bytes": statusBytes("VmPTE:") - m.pageTables,
 	}
+}
+
+func withDelays(figures result, delays []time.Duration) result {
+	sort.Slice(delays, func(a, b int) bool { return delays[a] < delays[b] })
+	figures["median_delay_ns"] = delays[len(delays)/2].Nanoseconds()
+	figures["p99_delay_ns"] = delays[len(delays)*99/100].Nanoseconds()
+	return figures
 }
 
 func cpuNanoseconds() int64 {

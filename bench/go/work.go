@@ -15,6 +15,16 @@ func compute(seed, steps uint64) uint64 {
 	return seed
 }
 
+func seedOf(item uint64) uint64 { return (item + 1) * 0x9E3779B97F4A7C15 }
+
+func xorOfComputed(items, steps uint64) uint64 {
+	var seeds uint64
+	for item := uint64(0); item < items; item++ {
+		seeds ^= seedOf(item)
+	}
+	return compute(seeds, steps)
+}
+
 const (
 	producerSide = 1
 	consumerSide = 2

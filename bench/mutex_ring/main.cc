@@ -18,8 +18,9 @@ struct Handle {
   std::shared_ptr<RingChannel> channel;
 };
 
+template <class Group>
 Result numbers(const Settings& settings) {
-  return producer_consumer<goro::WaitGroup>(settings, [](std::uint64_t capacity) {
+  return producer_consumer<Group>(settings, [](std::uint64_t capacity) {
     return Handle{std::make_shared<RingChannel>(capacity)};
   });
 }
@@ -29,6 +30,11 @@ Result numbers(const Settings& settings) {
 
 int main(int argc, char** argv) {
   const bench::Settings settings({argv, argv + argc});
-  goro::run_main({.workers = settings.workers()},
-                 [&] { bench::run_row({{"producer_consumer", bench::numbers}}, settings); });
+  if (settings.workload() == "threads") {
+    bench::run_row({{"threads", bench::numbers<bench::ThreadGroup>}}, settings);
+    return 0;
+  }
+  goro::run_main({.workers = settings.workers()}, [&] {
+    bench::run_row({{"producer_consumer", bench::numbers<goro::WaitGroup>}}, settings);
+  });
 }

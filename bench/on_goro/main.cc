@@ -14,6 +14,8 @@ int main(int argc, char** argv) {
   }
   bench::Workloads workloads = bench::fiber_workloads();
   workloads.merge(bench::memory_workloads());
-  workloads.merge(bench::network_workloads());
+  workloads.merge(bench::system_workloads());
+  workloads.merge(bench::program_workloads());
+  workloads.merge(bench::chan_test_workloads());
   goro::run_main({.workers = settings.workers()}, [&] { bench::run_row(workloads, settings); });
 }

@@ -7,6 +7,8 @@ namespace bench {
 Workloads fiber_workloads();
 Workloads thread_workloads();
 Workloads memory_workloads();
-Workloads network_workloads();
+Workloads system_workloads();
+Workloads program_workloads();
+Workloads chan_test_workloads();
 
 }  // namespace bench
