@@ -1,4 +1,4 @@
-"""Measures goro beside Go, Boost.Fiber, a mutex channel and crossbeam-channel."""
+"""Measures goro beside Go, Kotlin, Boost.Fiber, a mutex channel, crossbeam-channel and kanal."""
 
 import argparse
 import math
@@ -14,11 +14,13 @@ from .runner import Runner
 from .sections import SECTIONS, choose, report_on, rows_of
 
 _EXAMPLES = """examples:
-  tools/bench                        the speed table
+  tools/bench                        the hand-offs, and the rest of the speed section
   tools/bench all                    every section
   tools/bench core --peers go        the first ten rows, beside Go alone
+  tools/bench pool ChanSem           two rows
   tools/bench sweep buffered1k       one row of one section
   tools/bench all --scale 0.01 -r 1  check that everything runs
+  tools/bench --load 1.json --load 2.json --page docs/performance.md
 """
 
 
@@ -71,18 +73,27 @@ def _parse_arguments() -> argparse.Namespace:
     add("-j", "--jobs", type=_count, default=cores, metavar="N", help="parallel compilations")
     add("--build-only", action="store_true", help="stop once the programs are in BUILD_DIR/bin")
     add("-o", "--output", type=Path, metavar="DIR", help="(default: BUILD_DIR/results)")
-    add("--load", type=Path, metavar="JSON", help="report on saved results instead of running")
+    add("--load", type=Path, action="append", metavar="JSON",
+        help="report on saved results instead of running; repeat it to merge runs into ranges")
+    add("--page", type=Path, metavar="FILE",
+        help="also put the tables into this page's slots, and the charts that it shows beside it")
     return parser.parse_intermixed_args()
 
 
-def _publish(results: Results, directory: Path, check: bool) -> int:
+def _publish(results: Results, directory: Path, check: bool, page: Path | None = None) -> int:
     results.save(directory / "results.json")
     report = report_on(results)
     (directory / "results.md").write_text(report.markdown())
-    for stale in ("speed.svg", "scaling.svg"):
+    for stale in ("speed.svg", "scaling.svg", "model.svg"):
         (directory / stale).unlink(missing_ok=True)
     for name, svg in report.charts.items():
         (directory / name).write_text(svg)
+    if page:
+        text = report.fill(page.read_text())
+        page.write_text(text)
+        for name, svg in report.charts.items():
+            if f"({name})" in text:
+                (page.parent / name).write_text(svg)
     print(report.markdown(), flush=True)
     files = ", ".join(["results.json", "results.md", *report.charts])
     print(f"Wrote {files} to {directory}", file=sys.stderr)
@@ -95,28 +106,35 @@ def main() -> int:
     plan = Plan(options.workers, options.sweep, options.repeats, options.scale, machine.cores())
     if options.list:
         for section in SECTIONS:
-            print(textwrap.fill(f"{section:8} {' '.join(rows_of(section, plan))}", width=100,
-                                subsequent_indent=" " * 9, break_on_hyphens=False))
+            print(textwrap.fill(f"{section:11} {' '.join(rows_of(section, plan))}", width=100,
+                                subsequent_indent=" " * 12, break_on_hyphens=False))
         return 0
     chosen = choose(options.names, options.peers, plan)
+    if options.page and "<!-- bench: " not in options.page.read_text():
+        raise BenchError(f"{options.page} has no slot for a table: <!-- bench: KEY -->")
     output = options.output or options.build_dir / "results"
     output.mkdir(parents=True, exist_ok=True)
     if options.load:
-        return _publish(Results.load(options.load), output, options.check)
+        results, *others = map(Results.load, options.load)
+        for other in others:
+            results.add(other)
+        return _publish(results, output, options.check, options.page)
 
     results = Results(plan, list(chosen), machine.describe())
-    heats = [heat for section in chosen.values() for heat in section]
-    programs = [case.program for heat in heats for case in heat.cases]
+    programs = [case.program for heats in chosen.values() for heat in heats for case in heat.cases]
     paths = build(programs, options.build_dir.resolve(), options.jobs)
     if options.build_only:
         return 0
+    results.versions = {peer: machine.version_of(peer) for peer in PEERS if peer in paths}
+    runner = Runner(results, paths, options.timeout)
     try:
-        Runner(results, paths, options.timeout).run(heats)
+        for section, heats in chosen.items():
+            runner.run(section, heats)
     except KeyboardInterrupt:
         results.machine["Interrupted"] = "some cases have fewer runs, or none"
         _publish(results, output, options.check)
         raise
-    return _publish(results, output, options.check)
+    return _publish(results, output, options.check, options.page)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Builds the programs. goro's are linked to an installed release build, found by pkg-config."""
 
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -8,14 +9,21 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from . import BENCH, ROOT, BenchError
-from .programs import BOOST, CROSSBEAM, GO, GORO, GORO_ATOMICS, PEERS, peer_of
+from .programs import (BOOST, CROSSBEAM, GO, GORO, GORO_CALLGRIND, KANAL, KOTLIN, MODEL, PEERS,
+                       peer_of)
 
-# A user's project, around the same bench/meson.build that the main build enters.
+# A user's project, around the same bench/meson.build that the main build enters. Line tables
+# serve profiles and the instruction counts, and leave the code as it is.
 _USER_PROJECT = """project('goro-bench', 'cpp',
   default_options: ['buildtype=release', 'cpp_std=c++20'])
+add_project_arguments('-g1', language: 'cpp')
 goro_dep = dependency('goro')
 subdir('bench')
 """
+
+# The group of tools/ensure-packages that each program needs.
+_PACKAGES = {GO: "go", KOTLIN: "kotlin", BOOST: "boost", CROSSBEAM: "crossbeam", KANAL: "crossbeam",
+             GORO_CALLGRIND: "callgrind"}
 
 
 def _run(*command: str | Path, cwd: Path = ROOT, **environment: str) -> None:
@@ -38,23 +46,23 @@ def _has_packages(group: str) -> bool:
     return subprocess.run([ROOT / "tools/ensure-packages", group]).returncode == 0
 
 
+def _set_up(build: Path, source: Path, *options: str) -> None:
+    if not (build / "build.ninja").exists():
+        shutil.rmtree(build, ignore_errors=True)
+        _run("meson", "setup", build, source, *options)
+
+
 class _Installation:
     """goro, installed under one directory, and the C++ programs that are built against it."""
 
-    def __init__(self, directory: Path, jobs: int, cpp_args: str = "") -> None:
+    def __init__(self, directory: Path, jobs: int) -> None:
         self._directory = directory
         self._jobs = jobs
-        self._options = [f"-Dcpp_args={cpp_args}"] if cpp_args else []
         self._installed = False
-
-    def _set_up(self, build: Path, source: Path, *options: str) -> None:
-        if not (build / "build.ninja").exists():
-            shutil.rmtree(build, ignore_errors=True)
-            _run("meson", "setup", build, source, *options, *self._options)
 
     def _install(self) -> None:
         library, prefix = self._directory / "library", self._directory / "prefix"
-        self._set_up(library, ROOT, f"--prefix={prefix}", "--libdir=lib")
+        _set_up(library, ROOT, f"--prefix={prefix}", "--libdir=lib")
         _ninja(library, self._jobs)
         _run("meson", "install", "-C", library, "--no-rebuild", "--only-changed")
 
@@ -66,7 +74,7 @@ class _Installation:
         (project / "bench").unlink(missing_ok=True)
         (project / "bench").symlink_to(BENCH)
         programs = self._directory / "programs"
-        self._set_up(programs, project, f"--pkg-config-path={prefix}/lib/pkgconfig")
+        _set_up(programs, project, f"--pkg-config-path={prefix}/lib/pkgconfig")
 
         # Meson remembers what pkg-config said, and which optional packages were missing.
         found = (prefix / "lib/pkgconfig/goro.pc").read_text() + str(_has_boost_fiber())
@@ -96,10 +104,34 @@ def _build_go(directory: Path) -> Path:
     return program
 
 
-def _build_crossbeam(directory: Path, jobs: int) -> Path:
-    _run("cargo", "build", "--release", "--offline", f"-j{jobs}", cwd=BENCH / "crossbeam",
-         CARGO_TARGET_DIR=str(directory / "crossbeam"))
-    return directory / "crossbeam/release/bench-crossbeam"
+def _build_model(directory: Path, jobs: int) -> Path:
+    _set_up(directory / "model", ROOT, "-Dbenchmarks=true")
+    _ninja(directory / "model", jobs, "bench/model/bench-model")
+    return directory / "model/bench/model/bench-model"
+
+
+def _build_rust(name: str, directory: Path, jobs: int) -> Path:
+    _run("cargo", "build", "--release", f"-j{jobs}", "--bin", name, cwd=BENCH / "rust",
+         CARGO_TARGET_DIR=str(directory / "rust"))
+    return directory / "rust/release" / name
+
+
+def _script(path: Path, *command: str | Path) -> Path:
+    path.write_text(f'#!/bin/sh\nexec {shlex.join(map(str, command))} "$@"\n')
+    path.chmod(0o755)
+    return path
+
+
+def _build_kotlin(directory: Path) -> Path:
+    output = directory / "kotlin"
+    launcher = output / "bench-kotlin"
+    # Maven would compile it anew each time.
+    changed = max(path.stat().st_mtime for path in (BENCH / "kotlin").rglob("*"))
+    if not launcher.exists() or launcher.stat().st_mtime < changed:
+        shutil.rmtree(output, ignore_errors=True)
+        _run("mvn", "--batch-mode", "--quiet", f"-Dbench.output={output}", cwd=BENCH / "kotlin")
+    return _script(launcher, "java", f"-Dbench.rows={BENCH}/rows.txt",
+                   "-cp", f"{output}/classes:{output}/dependency/*", "MainKt")
 
 
 def build(programs: Iterable[str], directory: Path, jobs: int) -> dict[str, Path]:
@@ -108,20 +140,35 @@ def build(programs: Iterable[str], directory: Path, jobs: int) -> dict[str, Path
         raise BenchError("goro cannot be built without those packages.")
     (directory / "bin").mkdir(parents=True, exist_ok=True)
     release = _Installation(directory / "release", jobs)
-    counted = _Installation(directory / "counted", jobs,
-                            repr([f'-DGORO_INSTRUMENTATION="{BENCH}/counters/atomics.h"']))
+
+    def compiled(name: str) -> Path:
+        if name == GO:
+            return _build_go(directory)
+        if name == KOTLIN:
+            return _build_kotlin(directory)
+        if name in (CROSSBEAM, KANAL):
+            return _build_rust(name, directory, jobs)
+        if name == MODEL:
+            return _build_model(directory, jobs)
+        if name == GORO_CALLGRIND:
+            return _script(directory / name, "env", f"PYTHONPATH={BENCH}", sys.executable,
+                           "-m", "harness.callgrind", release.build(GORO))
+        return release.build(name)
 
     def build_one(name: str) -> Path | None:
-        if name in (GO, BOOST, CROSSBEAM) and not _has_packages(name):
-            print(f"Skipping {PEERS[name]}: it is not installed.", file=sys.stderr)
+        title = PEERS.get(name, name)
+        if name in _PACKAGES and not _has_packages(_PACKAGES[name]):
+            print(f"Skipping {title}: its tools are not installed.", file=sys.stderr)
             return None
         print(f"Building {name}", file=sys.stderr)
-        if name == GO:
-            path = _build_go(directory)
-        elif name == CROSSBEAM:
-            path = _build_crossbeam(directory, jobs)
-        else:
-            path = (counted if name == GORO_ATOMICS else release).build(name)
+        try:
+            path = compiled(name)
+        except BenchError as error:
+            if name not in (KOTLIN, CROSSBEAM, KANAL):
+                raise
+            print(f"{error}\nSkipping {title}: it needs its registry, and a current compiler.",
+                  file=sys.stderr)
+            return None
         link = directory / "bin" / name
         link.unlink(missing_ok=True)
         link.symlink_to(path)

@@ -1,18 +1,19 @@
-"""Draws the two charts as SVG, on a white ground so that they read in dark themes too."""
+"""Draws the charts as SVG, on a white ground so that they read in dark themes too."""
 
 import math
+import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass
 from html import escape
 
-from .programs import BOOST, GO, GORO, MUTEX_RING, TITLES
+from .programs import GO, GORO, MUTEX_RING, TITLES
+from .report import span
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = {GORO: "#0072b2", GO: "#009e73", BOOST: "#e69f00", MUTEX_RING: "#cc79a7"}
+_COLOURS = {GORO: "#0072b2", GO: "#009e73", MUTEX_RING: "#cc79a7"}
 _INK, _FAINT, _GRID = "#222222", "#666666", "#dddddd"
 _WIDTH = 820
 _HEADER = 72
-_LABEL_WIDTH = 45
 
 
 class _Canvas:
@@ -51,48 +52,40 @@ class _Canvas:
 
 
 @dataclass(frozen=True)
-class BarGroup:
+class Bar:
     label: str
-    speeds: dict[str, float]
+    speeds: list[float]
+    """One for each run."""
     must: float
-    bold: bool
+    bold: bool = False
 
 
-def bars(title: str, groups: list[BarGroup]) -> str:
+def bars(title: str, rows: list[Bar]) -> str:
     """Bars grow from 1 on a logarithmic axis, so twice as slow is as long as twice as fast."""
     canvas = _Canvas(title)
-    canvas.legend({program for group in groups for program in group.speeds},
-                  "Further right is faster. The black mark is goro's target.")
-    powers = [math.log2(value) for group in groups
-              for value in (1, group.must, *group.speeds.values())]
+    canvas.legend(set(), "Further right is faster. A bar is the median run; the black mark is the "
+                  "target.")
+    powers = [math.log2(value) for row in rows for value in (1, row.must, *row.speeds)]
     low, high = math.floor(min(powers)), max(1, math.ceil(max(powers)))
-    left, right, pitch, gap = 190, _WIDTH - 60, 13, 10
+    left, right, pitch, gap = 250, _WIDTH - 110, 17, 12
 
     def x_of(speed: float) -> float:
         return left + (right - left) * (math.log2(speed) - low) / (high - low)
 
-    bottom = _HEADER + sum(pitch * len(group.speeds) + gap for group in groups)
+    bottom = _HEADER + sum(pitch + gap * row.bold for row in rows)
     for power in range(low, high + 1):
         x = x_of(2.0 ** power)
         canvas.line([(x, _HEADER), (x, bottom)], _GRID if power else _FAINT)
         canvas.text(x, bottom + 16, f"{2 ** power}×" if power >= 0 else f"1/{2 ** -power}",
                     anchor="middle", colour=_FAINT)
-    y = _HEADER + gap / 2
-    for group in groups:
-        canvas.text(20, y + 10, group.label, bold=group.bold)
-        for program, speed in group.speeds.items():
-            start, end = sorted((x_of(1), x_of(speed)))
-            canvas.box(start, y, end - start, pitch - 2, _COLOURS[program])
-            if program == GORO:
-                mark = x_of(group.must)
-                canvas.line([(mark, y - 2), (mark, y + pitch)], _INK, 2)
-                if start - _LABEL_WIDTH < mark < end + _LABEL_WIDTH:
-                    start, end = min(start, mark), max(end, mark)
-            words = f"{speed:.1f}×" if speed >= 2 else f"{speed:.2f}×"
-            x, anchor = (end + 5, "start") if speed >= 1 else (start - 5, "end")
-            canvas.text(x, y + 9.5, words, anchor, size=11, bold=program == GORO)
-            y += pitch
-        y += gap
+    y = _HEADER + 3
+    for row in rows:
+        start, end = sorted((x_of(1), x_of(statistics.median(row.speeds))))
+        canvas.text(20, y + 10, row.label, bold=row.bold)
+        canvas.box(start, y, end - start, pitch - 5, _COLOURS[GORO])
+        canvas.line([(x_of(row.must), y - 2), (x_of(row.must), y + pitch - 3)], _INK, 2)
+        canvas.text(_WIDTH - 20, y + 10, span(row.speeds, "×"), "end", bold=row.bold)
+        y += pitch + gap * row.bold
     return canvas.svg(bottom + 30)
 
 
@@ -106,7 +99,7 @@ def curves(title: str, panels: dict[str, dict[str, dict[int, float]]], workers: 
     """One panel per workload and one curve per program, all on the same scale."""
     canvas = _Canvas(title)
     canvas.legend({program for panel in panels.values() for program in panel},
-                  "Higher is faster. Shaded: more workers than cores.")
+                  "Higher is faster." + " Shaded: more workers than cores." * (workers[-1] > cores))
     largest = max(max(curve.values()) for panel in panels.values() for curve in panel.values())
     step = _tick_step(largest)
     ticks = math.ceil(largest / step)

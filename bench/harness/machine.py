@@ -6,23 +6,25 @@ import re
 import subprocess
 from pathlib import Path
 
-from . import ROOT
+from . import BENCH, ROOT
+from .programs import BOOST, CROSSBEAM, GO, KANAL, KOTLIN
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0))
 
 
-def _first_line(*command: str) -> str:
+def _output(*command: str) -> str:
     try:
         done = subprocess.run(command, cwd=ROOT, text=True, capture_output=True)
     except OSError:
         return ""
-    return done.stdout.partition("\n")[0] if done.returncode == 0 else ""
+    return done.stdout if done.returncode == 0 else ""
 
 
-def _package_version(package: str) -> str:
-    return _first_line("dpkg-query", "--show", "--showformat=${Version}", package)
+def _find(pattern: str, text: str) -> str:
+    found = re.search(pattern, text, re.MULTILINE)
+    return found[1] if found else "unknown"
 
 
 def describe() -> dict[str, str]:
@@ -31,11 +33,26 @@ def describe() -> dict[str, str]:
         "Processor": f"{model[1] if model else platform.machine()}, {cores()} cores",
         "Load before the run": f"{os.getloadavg()[0]:.1f}",
         "Linux": platform.release().partition("-")[0],
-        "goro": _first_line("git", "describe", "--always", "--dirty"),
-        "C++": _first_line(*os.environ.get("CXX", "c++").split(), "--version"),
-        "Go": _first_line("go", "env", "GOVERSION"),
-        "Boost.Fiber": _package_version("libboost-fiber-dev"),
-        "Rust": _first_line("rustc", "--version"),
-        "crossbeam-channel": _package_version("librust-crossbeam-channel-dev"),
+        "goro": _output("git", "describe", "--always", "--dirty").strip(),
+        "C++": _output(*os.environ.get("CXX", "c++").split(), "--version").partition("\n")[0],
     }
     return {name: fact for name, fact in facts.items() if fact}
+
+
+def version_of(peer: str) -> str:
+    """Names a peer that has been built. Those that are written here have no version."""
+    if peer == GO:
+        return "Go " + _output("go", "env", "GOVERSION").strip().removeprefix("go")
+    if peer == BOOST:
+        version = _output("dpkg-query", "--show", "--showformat=${Version}", "libboost-fiber-dev")
+        return "Boost.Fiber " + _find(r"^(\d+\.\d+)", version)
+    if peer == KOTLIN:
+        library = _find("<coroutines.version>(.*)<", (BENCH / "kotlin/pom.xml").read_text())
+        java = _find(r" (\d\S*)", _output("java", "--version"))
+        return f"kotlinx.coroutines {library} on Java {java}"
+    if peer in (CROSSBEAM, KANAL):
+        crate = "crossbeam-channel" if peer == CROSSBEAM else peer
+        locked = (BENCH / "rust/Cargo.lock").read_text()
+        version = _find(f'^name = "{crate}"\nversion = "(.*)"', locked)
+        return f"{crate} {version} on Rust " + _find(r" (\S+)", _output("rustc", "--version"))
+    return ""

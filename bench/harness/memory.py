@@ -1,5 +1,6 @@
 """The memory table: what is held at rest, what grows, and what is allocated once warm."""
 
+from . import rows
 from .programs import GO, GORO, GORO_HEAP
 from .report import Report, number
 from .results import Case, Plan, Results, ratio
@@ -16,26 +17,31 @@ _ALLOCATING = ("pingpong", "rendezvous", "rendezvous1k", "buffered", "buffered1k
                "spawn", "timeout")
 # Pools and caches may still take a few blocks when the schedule reaches a new peak.
 _NO_ALLOCATIONS = 0.0005
+_BURSTS = {"memory/fibers": "fibers", "memory/threads": "blocked threads"}
 
 
 def _short_and_long(plan: Plan, row: str) -> list[Case]:
     return [Case(row, GORO_HEAP, plan.workers, size) for size in (0.5, 1.5)]
 
 
+def _contended(plan: Plan) -> list[Case]:
+    return [Case(row, GORO, max(plan.sweep)) for row in rows.family("contended")]
+
+
 def heats(plan: Plan) -> list[Heat]:
     groups = [[Case(row, program, plan.workers) for program in (GORO, GO)] for row in _BESIDE_GO]
     groups += [[Case(row, GORO, plan.workers)] for row in _GROWTH]
     groups += [_short_and_long(plan, row) for row in _ALLOCATING]
+    groups += [[case] for case in _contended(plan)]
+    groups.append([Case("memory/fibers", GO, plan.workers),
+                   *(Case(row, GORO, plan.workers) for row in _BURSTS)])
     return [Heat(cases, once=True) for cases in groups]
 
 
-def _allocations_per_operation(results: Results, row: str) -> float | None:
-    """The difference between two sizes leaves out what the workload allocates to set itself up."""
-    short, long = (results.samples.get(case) for case in _short_and_long(results.plan, row))
-    if not short or not long:
-        return None
-    return ratio(max(0, long[0]["allocations"] - short[0]["allocations"]),
-                 long[0]["operations"] - short[0]["operations"])
+def poisoned_percent(results: Results, cases: list[Case]) -> float | None:
+    """The worst run's share. Each message uses one cell that is not poisoned."""
+    return max((100 * cells / (cells + 1) for case in cases
+                for cells in results.values(case, "poisoned_cells")), default=None)
 
 
 def write(results: Results, report: Report) -> None:
@@ -45,12 +51,15 @@ def write(results: Results, report: Report) -> None:
         cases = (Case(row, program, results.plan.workers) for program in (GORO, GO))
         return [ratio(results.median(case, figure, each), per) for case in cases]
 
-    def add(label: str, values: list[float | None], unit: str, limit: float | None = None) -> None:
-        judged = ["", ""]
-        if limit is not None and values[0] is not None:
-            must = f"{limit:g}{unit}"
-            judged = [must, report.at_most(f"{label}: at most {must}", values[0], limit)]
-        lines.append([label, *(number(value, unit) for value in values), *judged])
+    def add(label: str, values: list[float | None], unit: str, limit: float | None = None,
+            at_least: bool = False) -> None:
+        ours, theirs = values
+        cell, must = number(ours, unit), ""
+        if limit is not None and ours is not None:
+            must = f"{'≥' if at_least else '≤'} {limit:g}{unit}"
+            cell = report.judged(cell, ours >= limit if at_least else ours <= limit,
+                                 f"{label}: {cell}, for a target of {must}")
+        lines.append([label, cell, number(theirs, unit), must])
 
     add("Resident memory per parked fiber",
         measured("memory/parked", "resident_bytes", per=_KIB), " KiB", 4.75)
@@ -63,13 +72,20 @@ def write(results: Results, report: Report) -> None:
                 measured(row, "resident_bytes", each=False, per=_KIB), " KiB", _KIB)
     asleep = zip(measured("memory/asleep", "cpu_ns"), measured("memory/asleep", "wall_ns", per=100))
     add("CPU while every fiber sleeps", [ratio(*times) for times in asleep], "% of a core", 0.5)
-    for row in _ALLOCATING:
-        if (allocations := _allocations_per_operation(results, row)) is not None:
-            label = f"Heap allocations per operation once warm, `{row}`"
-            lines.append([label, f"{allocations:.4f}", "", "0",
-                          report.at_most(f"{label}: none", allocations, _NO_ALLOCATIONS)])
+    for row, what in _BURSTS.items():
+        seconds = rows.setting(row, "n") * results.plan.scale / 1000
+        shares = zip(measured(row, "returned_bytes"), measured(row, "taken_bytes", per=100))
+        add(f"Memory of {rows.setting(row, 'fibers'):,} {what} that is back with the system "
+            f"within {seconds:g} s", [ratio(*sizes) for sizes in shares], "%", 85, at_least=True)
+    rates = [results.marginal(_short_and_long(results.plan, row), "allocations")
+             for row in _ALLOCATING]
+    most = max((1000 * rate for rate in rates if rate is not None), default=None)
+    add("Heap allocations per 1,000 messages, selects, timeouts or spawns, once warm",
+        [most, None], "", 1000 * _NO_ALLOCATIONS)
+    add("Poisoned cells under the highest contention",
+        [poisoned_percent(results, _contended(results.plan)), None], "%", 10)
     report.table(
-        "Memory",
-        "Sizes are the growth of the process's resident memory up to its peak, so they include "
-        f"the allocator's overhead. Up to {_NO_ALLOCATIONS} allocations per operation count as 0.",
-        ["Figure", "goro", "Go", "Must", "Verdict"], lines)
+        "memory", "Memory",
+        "Sizes are the growth of resident memory up to its peak, so they include the allocator's "
+        "overhead. A burst is watched until 95% is back. " + results.conditions("memory", [GO]),
+        ["Figure", "goro", "Go", "Must"], lines)

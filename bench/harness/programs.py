@@ -2,16 +2,22 @@
 
 GORO = "goro"
 GORO_HEAP = "goro-heap"
-GORO_ATOMICS = "goro-atomics"
+GORO_CALLGRIND = "goro-callgrind"
+MODEL = "model"
 GO = "go"
+KOTLIN = "kotlin"
 BOOST = "boost"
 BOOST_STEALING = "boost-stealing"
 MUTEX_RING = "mutex-ring"
 CROSSBEAM = "crossbeam"
+KANAL = "kanal"
 
-PEERS = {GO: "Go", BOOST: "Boost.Fiber", MUTEX_RING: "Mutex ring", CROSSBEAM: "crossbeam"}
+PEERS = {GO: "Go", KOTLIN: "Kotlin", BOOST: "Boost.Fiber", MUTEX_RING: "Mutex ring",
+         CROSSBEAM: "crossbeam", KANAL: "kanal"}
 TITLES = {GORO: "goro"} | PEERS
 
 
 def peer_of(program: str) -> str:
-    return {GORO_HEAP: GORO, GORO_ATOMICS: GORO, BOOST_STEALING: BOOST}.get(program, program)
+    if program in (GORO_HEAP, GORO_CALLGRIND, MODEL):
+        return GORO
+    return BOOST if program == BOOST_STEALING else program

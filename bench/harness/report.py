@@ -1,5 +1,7 @@
 """Collects Markdown tables, charts and the targets that were missed."""
 
+import re
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -14,44 +16,66 @@ def number(value: float | None, unit: str = "") -> str:
     return f"{value:,.{decimals}f}{unit}"
 
 
+def span(values: Sequence[float], unit: str = "") -> str:
+    if not values:
+        return ""
+    return "–".join(dict.fromkeys(map(number, (min(values), max(values))))) + unit
+
+
 def with_spread(summary: Summary | None) -> str:
     if summary is None:
         return ""
     return number(summary.median) + ("" if summary.spread is None else f" ±{summary.spread:.0%}")
 
 
+@dataclass(frozen=True)
+class _Part:
+    title: str
+    terminal: str
+    page: str
+
+
 @dataclass
 class Report:
-    blocks: list[str] = field(default_factory=list)
+    parts: dict[str, _Part] = field(default_factory=dict)
     charts: dict[str, str] = field(default_factory=dict)
     missed: list[str] = field(default_factory=list)
 
-    def table(self, title: str, caption: str, header: Sequence[str],
+    def items(self, key: str, title: str, items: Sequence[str]) -> None:
+        if text := "\n".join(f"- {item}" for item in items):
+            self.parts[key] = _Part(title, text, text)
+
+    def table(self, key: str, title: str, caption: str, header: Sequence[str],
               rows: Sequence[Sequence[str]], labels: int = 1) -> None:
         """Leaves out rows and columns with nothing in them beyond the first `labels` columns."""
         rows = [row for row in rows if any(row[labels:])]
         if not rows:
             return
-        columns = [column for column in zip(header, *rows, strict=True) if any(column[1:])]
         padded = []
-        for index, column in enumerate(columns):
-            width = max(3, *map(len, column))
-            left = index < labels
-            cells = [cell.ljust(width) if left else cell.rjust(width) for cell in column]
-            padded.append([cells[0], "-" * (width - 1) + ("-" if left else ":"), *cells[1:]])
-        self.blocks += [f"## {title}", caption]
-        self.blocks.append("\n".join(f"| {' | '.join(line)} |" for line in zip(*padded)))
+        for index, column in enumerate(zip(header, *rows, strict=True)):
+            if any(column[1:]):
+                width = max(3, *map(len, column))
+                left = index < labels
+                cells = [cell.ljust(width) if left else cell.rjust(width) for cell in column]
+                padded.append([cells[0], "-" * (width - 1) + ("-" if left else ":"), *cells[1:]])
+        text = "\n".join(f"| {' | '.join(line)} |" for line in zip(*padded))
+        text += "\n\n" + textwrap.fill(caption, 100, break_on_hyphens=False)
+        self.parts[key] = _Part(title, text, re.sub(r"( ) +|(---)-+", r"\1\2", text))
 
-    def require(self, target: str, met: bool) -> str:
-        if not met:
-            self.missed.append(target)
-        return "met" if met else "**missed**"
-
-    def at_most(self, target: str, value: float | None, limit: float) -> str:
-        return "" if value is None else self.require(target, value <= limit)
-
-    def at_least(self, target: str, value: float | None, limit: float) -> str:
-        return "" if value is None else self.require(target, value >= limit)
+    def judged(self, cell: str, met: bool, target: str) -> str:
+        """The cell, in bold if it misses its target."""
+        if met:
+            return cell
+        self.missed.append(target)
+        return f"**{cell}**"
 
     def markdown(self) -> str:
-        return "\n\n".join(self.blocks) + "\n"
+        parts = (f"## {part.title}\n\n{part.terminal}\n" for part in self.parts.values())
+        return "\n".join(["# Benchmark results\n", *parts])
+
+    def fill(self, page: str) -> str:
+        """Puts each part between `<!-- bench: KEY -->` and `<!-- /bench -->`. The others stay."""
+        def filled(slot: re.Match[str]) -> str:
+            part = self.parts.get(slot[2])
+            return f"{slot[1]}{part.page}\n{slot[3]}" if part else slot[0]
+        return re.sub(r"(<!-- bench: (\S+) -->\n).*?(<!-- /bench -->)", filled, page, flags=re.S)

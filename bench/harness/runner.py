@@ -5,17 +5,20 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 from . import rows
-from .programs import BOOST, BOOST_STEALING
+from .programs import BOOST, BOOST_STEALING, GORO
 from .report import number
 from .results import Case, Results
 
 # Work stealing is often ten times slower than one thread. Once it has lost this clearly, or one
 # thread has, the loser is run no more.
 _CLEAR_LOSS = 2
+
+CROSSING = Case("crossing", GORO, 2)
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Heat:
     cases: list[Case]
     figure: str = "wall_ns"
     once: bool = False
-    """For counts and sizes, which a busy machine does not change."""
+    """For counts and sizes, which a busy machine does not change. Their cases run together."""
 
 
 class Runner:
@@ -33,20 +36,30 @@ class Runner:
         self._results = results
         self._paths = paths
         self._timeout = timeout
-        self._checksums: dict[tuple[str, float], tuple[str, float]] = {}
+        self._checksums: dict[tuple[str, int, tuple[str, ...]], tuple[str, float]] = {}
 
-    def run(self, heats: list[Heat]) -> None:
+    def run(self, section: str, heats: list[Heat]) -> None:
+        results = self._results
         for index, heat in enumerate(heats, 1):
             first = heat.cases[0]
-            label = f"[{index}/{len(heats)}] {' '.join((first.row, *first.changes))}"
-            self._run_heat(heat, f"{label}, workers: {first.workers}")
+            label = (f"[{section} {index}/{len(heats)}] {' '.join((first.row, *first.changes))}, "
+                     f"workers: {first.workers}")
+            cases = [c for c in heat.cases if c.program in self._paths and c not in results.samples]
+            if not cases:
+                continue
+            if heat.once:
+                _show(label, final=True)
+                with ThreadPoolExecutor(len(cases)) as pool:
+                    list(pool.map(self._run_case, cases))
+                continue
+            self._take_turns(cases, heat.figure, label)
+            _show(f"{label}: " + ", ".join(self._times(heat)), final=True)
+            if results.plan.cores > 1 and GORO in self._paths and self._run_case(CROSSING):
+                sample = results.samples.pop(CROSSING)[0]
+                results.crossings.setdefault(section, []).append(sample["crossing_ns"])
 
-    def _run_heat(self, heat: Heat, label: str) -> None:
-        results = self._results
-        cases = [c for c in heat.cases if c.program in self._paths and c not in results.samples]
-        if not cases:
-            return
-        repeats = 1 if heat.once else results.plan.repeats
+    def _take_turns(self, cases: list[Case], figure: str, label: str) -> None:
+        repeats = self._results.plan.repeats
         for turn in range(repeats):
             seconds: dict[str, float] = {}
             for case in cases:
@@ -60,8 +73,7 @@ class Runner:
                     seconds[case.program] = time.monotonic() - start
             cases = [case for case in cases if case.program in seconds]
             if turn == 0:
-                cases = self._without_clear_loser(cases, heat.figure)
-        _show(f"{label}: " + ", ".join(self._times(heat)), final=True)
+                cases = self._without_clear_loser(cases, figure)
 
     def _times(self, heat: Heat) -> Iterable[str]:
         each = heat.figure == "wall_ns"
@@ -81,7 +93,7 @@ class Runner:
             del self._results.samples[case]
         return [case for case in cases if case not in losers]
 
-    def _run_case(self, case: Case, patience: float | None) -> bool:
+    def _run_case(self, case: Case, patience: float | None = None) -> bool:
         size = max(1, round(rows.setting(case.row, "n") * case.size * self._results.plan.scale))
         workers = 1 if case.program == BOOST else case.workers
         command = [str(self._paths[case.program]), case.row, str(workers), f"n={size}",
@@ -98,7 +110,8 @@ class Runner:
 
         sample = json.loads(done.stdout)
         program, checksum = self._checksums.setdefault(
-            (case.row, size), (case.program, sample["checksum"]))
+            (case.row, size, case.changes),
+            (case.program, sample["checksum"]))
         if sample["checksum"] != checksum:
             return self._fail(case, command, f"its checksum differs from that of {program}")
         self._results.samples.setdefault(case, []).append(sample)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from . import chart, rows
+from . import chart
+from .memory import poisoned_percent
 from .programs import GO, GORO, MUTEX_RING, TITLES
 from .report import Report, number, with_spread
 from .results import Case, Plan, Results, ratio
@@ -10,7 +11,7 @@ from .runner import Heat
 
 _PROGRAMS = (GORO, GO, MUTEX_RING)
 _SWEEP_ROWS = ("rendezvous", "rendezvous1k", "buffered", "buffered1k")
-_POISON_LIMIT = 0.1
+_POISON_PERCENT = 10
 
 # Gives the case for a program and a worker count.
 _Series = Callable[[str, int], Case]
@@ -59,37 +60,27 @@ def write_sweep(results: Results, report: Report) -> None:
                 *(with_spread(results.summary(Case(row, p, workers))) for p in _PROGRAMS),
                 *(number(results.median(Case(row, p, workers), "cpu_ns")) for p in (GORO, GO)),
                 number(ratio(results.median(Case(row, GO, workers)), ours), "×"),
-                "" if kept is None else f"{kept:.0%}",
-                report.at_least(f"{row} at {workers} workers: half of the 2-worker throughput",
-                                kept if workers > results.plan.cores else None, 0.5),
+                "" if kept is None else report.judged(
+                    f"{kept:.0%}", kept >= 0.5 or workers <= results.plan.cores,
+                    f"`{row}` at {workers} workers: half of the 2-worker throughput"),
             ])
     report.table(
-        "Worker sweep",
+        "sweep", "Worker sweep",
         "Nanoseconds per message. ‡ marks more workers than cores, where goro must keep half of "
-        "its 2-worker throughput.",
+        "its 2-worker throughput. " + results.conditions("sweep", [GO]),
         ["Row", "Workers", *(TITLES[program] for program in _PROGRAMS), "goro CPU", "Go CPU",
-         "Ratio to Go", "Kept", "Verdict"], lines, labels=2)
-
-
-def _contended_cases(plan: Plan) -> list[Case]:
-    return [Case(row, GORO, max(plan.sweep)) for row in rows.family("contended")]
+         "Ratio to Go", "Kept"], lines, labels=2)
 
 
 def paper_heats(plan: Plan) -> list[Heat]:
-    curves = [heat for series in _PAPER.values() for heat in _heats(plan, series)]
-    return curves + [Heat([case]) for case in _contended_cases(plan)]
+    return [heat for series in _PAPER.values() for heat in _heats(plan, series)]
 
 
-def _poison_cells(results: Results, report: Report, case: Case) -> list[str]:
-    """The worst run's share. Each message uses one cell that is not poisoned."""
-    shares = [
-        sample["poisoned_cells"] / (sample["poisoned_cells"] + sample["operations"])
-        for sample in results.samples.get(case, [])
-    ]
-    if not shares:
-        return ["", ""]
-    target = f"{case.row} at {case.workers} workers: at most {_POISON_LIMIT:.0%} poisoned cells"
-    return [f"{max(shares):.3%}", report.at_most(target, max(shares), _POISON_LIMIT)]
+def _poison_cell(results: Results, report: Report, case: Case) -> str:
+    if (share := poisoned_percent(results, [case])) is None:
+        return ""
+    target = f"`{case.row}` at {case.workers} workers: at most {_POISON_PERCENT}% poisoned cells"
+    return report.judged(f"{share:.3f}%", share <= _POISON_PERCENT, target)
 
 
 def write_paper(results: Results, report: Report) -> None:
@@ -106,21 +97,15 @@ def write_paper(results: Results, report: Report) -> None:
         lines += [
             [title, _workers_cell(plan, workers),
              *(number(curve.get(workers)) for curve in curves.values()),
-             *_poison_cells(results, report, series(GORO, workers))]
+             _poison_cell(results, report, series(GORO, workers))]
             for workers in plan.sweep
         ]
     report.table(
-        "The paper's evaluation",
+        "paper", "The paper's evaluation",
         "Millions of messages per second, and the share of goro's cells that were poisoned in the "
-        f"worst run, which must stay within {_POISON_LIMIT:.0%}. ‡ marks more workers than cores.",
-        ["Workload", "Workers", *(TITLES[program] for program in _PROGRAMS), "Poisoned",
-         "Verdict"], lines, labels=2)
+        "worst run. ‡ marks more workers than cores. " + results.conditions("paper", [GO]),
+        ["Workload", "Workers", *(TITLES[program] for program in _PROGRAMS), "Poisoned"],
+        lines, labels=2)
     if panels:
         report.charts["scaling.svg"] = chart.curves(
             "Millions of messages per second, by workers", panels, plan.sweep, plan.cores)
-    report.table(
-        "Poisoned cells under the highest contention",
-        f"No work between operations, on {max(plan.sweep)} workers or on plain threads.",
-        ["Row", "ns per message", "Poisoned", "Verdict"],
-        [[f"`{case.row}`", with_spread(results.summary(case)),
-          *_poison_cells(results, report, case)] for case in _contended_cases(plan)])

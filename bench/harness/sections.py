@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
-from . import BenchError, counts, generality, memory, scaling, speed
+from . import BenchError, counts, flat, memory, model, scaling, speed, targets
 from .programs import GORO, peer_of
 from .report import Report
 from .results import Plan, Results
@@ -16,14 +17,22 @@ class Section:
     write: Callable[[Results, Report], None]
 
 
+def _timed(name: str, *tables: targets.Table) -> Section:
+    return Section(partial(speed.heats, list(tables)), partial(speed.write, name, list(tables)))
+
+
 SECTIONS = {
-    "speed": Section(speed.heats, speed.write),
+    "speed": _timed("speed", targets.HAND_OFFS, targets.RUNTIME, targets.THREADS),
+    "programs": _timed("programs", targets.PROGRAMS),
+    "chan_test": _timed("chan_test", targets.CHAN_TEST),
     "sweep": Section(scaling.sweep_heats, scaling.write_sweep),
     "paper": Section(scaling.paper_heats, scaling.write_paper),
-    "general": Section(generality.general_heats, generality.write_general),
-    "flat": Section(generality.flat_heats, generality.write_flat),
+    "general": _timed("general", targets.GENERAL),
+    "flat": Section(flat.heats, flat.write),
     "memory": Section(memory.heats, memory.write),
     "counts": Section(counts.heats, counts.write),
+    "model": Section(model.heats, model.write),
+    "model_check": Section(model.check_heats, model.write_check),
 }
 
 
@@ -34,8 +43,9 @@ def rows_of(section: str, plan: Plan) -> list[str]:
 
 def _names(name: str, row: str) -> bool:
     if name == "core":
-        return any(target.row == row for target in speed.CORE)
-    return name in (row, row.partition("/")[0])
+        return any(target.row == row for target in targets.HAND_OFFS.targets)
+    family, _, member = row.partition("/")
+    return name in (row, family) or (name == member and family in ("programs", "chan_test"))
 
 
 def choose(names: list[str], peers: list[str], plan: Plan) -> dict[str, list[Heat]]:
@@ -66,16 +76,21 @@ def choose(names: list[str], peers: list[str], plan: Plan) -> dict[str, list[Hea
 
 def report_on(results: Results) -> Report:
     plan = results.plan
-    report = Report(["# Benchmark results"])
-    report.blocks.append("\n".join(f"- {name}: {fact}" for name, fact in results.machine.items()))
-    report.blocks.append(
-        f"Runs of each timed case: {plan.repeats}. A time is their median, and ± is half of their "
-        "range." + f" **Sizes are scaled by {plan.scale:g}.**" * (plan.scale != 1))
+    report = Report()
+    facts = [f"{name}: {fact}" for name, fact in results.machine.items()]
+    report.items("machine", "Conditions", [
+        *facts, f"Each run repeats a timed case {plan.repeats} times, at {plan.workers} workers "
+        "unless a table says otherwise",
+        *[f"**Sizes are scaled by {plan.scale:g}**"] * (plan.scale != 1)])
+    report.items("legend", "Reading the tables", [
+        "A time is the median per operation, or of the delay, and ± is half of the range",
+        "A ratio is the peer's time over goro's, as a range if several runs were merged",
+        "Bold misses its target. † is Boost.Fiber with work stealing, where that beat one thread"])
     for section in results.sections:
         SECTIONS[section].write(results, report)
-    failures = [f"{case.program} on `{case.row}` at {case.workers} workers: "
-                + reason.partition("\n")[0] for case, reason in results.failures.items()]
-    for title, items in (("Failed runs", failures), ("Missed targets", report.missed)):
-        if items:
-            report.blocks += [f"## {title}", "\n".join(f"- {item}" for item in items)]
+    speed.write_overview(results, report)
+    report.items("failures", "Failed runs", [
+        f"{case.program} on `{case.row}` at {case.workers} workers: " + reason.partition("\n")[0]
+        for case, reason in results.failures.items()])
+    report.items("missed", "Missed targets", report.missed)
     return report

@@ -1,54 +1,14 @@
-"""The speed table: every row beside every peer that can run it."""
+"""Compares goro's times with its peers', for each table of targets.py."""
 
 import statistics
 from dataclasses import dataclass
 
 from . import chart
-from .programs import BOOST, BOOST_STEALING, CROSSBEAM, GO, GORO, MUTEX_RING, PEERS, TITLES
-from .report import Report, number, with_spread
+from .programs import BOOST, BOOST_STEALING, GO, GORO, KOTLIN, PEERS
+from .report import Report, number, span, with_spread
 from .results import Case, Plan, Results, Summary, ratio
 from .runner import Heat
-
-
-@dataclass(frozen=True)
-class Target:
-    row: str
-    must: float
-    goal: float
-    peers: tuple[str, ...] = (GO, BOOST)
-    """`must` and `goal` are ratios to the first of them."""
-    figure: str = "wall_ns"
-    suffix: str = ""
-
-    @property
-    def label(self) -> str:
-        return self.row + self.suffix
-
-
-_WITH_RING = (GO, BOOST, MUTEX_RING)
-CORE = [
-    Target("pingpong", 2.5, 4),
-    Target("rendezvous", 2, 3.5, _WITH_RING),
-    Target("rendezvous1k", 3, 10, _WITH_RING),
-    Target("buffered", 1, 2, _WITH_RING),
-    Target("buffered1k", 1.5, 3, _WITH_RING),
-    Target("select", 1.5, 3, (GO,)),
-    Target("reply", 2, 4),
-    Target("spawn", 3, 8),
-    Target("skynet", 2, 5),
-    Target("sieve", 1.5, 3),
-]
-_MEAN = Target("geometric mean", 2.25, 4, (GO,))
-_OTHERS = [
-    Target("heavy", 1.3, 1.9),
-    Target("wake", 1, 3, figure="median_delay_ns", suffix=", median"),
-    Target("wake", 1, 3, figure="p99_delay_ns", suffix=", p99"),
-    Target("timeout", 1.5, 4),
-    Target("mutex", 1, 2),
-    Target("echo", 1, 1.3, (GO,)),
-    Target("threads/0", 0.8, 1.5, (CROSSBEAM,)),
-    Target("threads/64", 0.8, 1.5, (CROSSBEAM,)),
-]
+from .targets import CHAN_TEST, HAND_OFFS, PROGRAMS, Table, Target
 
 
 def _cases(row: str, peer: str, workers: int) -> list[Case]:
@@ -62,115 +22,122 @@ def _cases(row: str, peer: str, workers: int) -> list[Case]:
     return [Case(row, mode, workers, size, changes) for mode in modes]
 
 
-def heats(plan: Plan) -> list[Heat]:
+def heats(tables: list[Table], plan: Plan) -> list[Heat]:
     return [
-        Heat([case for peer in (GORO, *target.peers)
+        Heat([case for peer in (GORO, table.baseline, *target.peers)
               for case in _cases(target.row, peer, plan.workers)], target.figure)
-        for target in CORE + _OTHERS if target.figure != "p99_delay_ns"
+        for table in tables for target in table.targets
     ]
 
 
 @dataclass(frozen=True)
 class _Entry:
-    """A peer's result on one row: for Boost.Fiber, that of its better mode."""
-
     case: Case
     time: Summary
 
 
-def _entries(results: Results, target: Target) -> dict[str, _Entry]:
-    entries = {}
-    for peer in (GORO, *target.peers):
-        modes = [
-            _Entry(case, time) for case in _cases(target.row, peer, results.plan.workers)
-            if (time := results.summary(case, target.figure, each=target.figure == "wall_ns"))
-        ]
-        if modes:
-            entries[peer] = min(modes, key=lambda entry: entry.time.median)
-    return entries
+def _entry(results: Results, target: Target, peer: str) -> _Entry | None:
+    """A peer's result on one row: for Boost.Fiber, that of its better mode."""
+    modes = [
+        _Entry(case, time) for case in _cases(target.row, peer, results.plan.workers)
+        if (time := results.summary(case, target.figure, each=target.figure == "wall_ns"))
+    ]
+    if not modes:
+        return None
+    return min(modes, key=lambda entry: entry.time.median)
 
 
-def _ratios(entries: dict[str, _Entry]) -> dict[str, float]:
-    if GORO not in entries:
-        return {}
-    ours = entries[GORO].time.median
-    return {peer: entry.time.median / ours for peer, entry in entries.items() if peer != GORO}
+def _ratios(results: Results, targets: list[Target], peer: str) -> list[float]:
+    """The peer's time over goro's, by geometric mean, in each run that has all of the rows."""
+    means = []
+    for run in results.runs:
+        pairs = [(_entry(run, target, peer), _entry(run, target, GORO)) for target in targets]
+        each = [ratio(theirs.time.median, ours.time.median) for theirs, ours in pairs
+                if theirs and ours]
+        if len(each) == len(targets) and all(each):
+            means.append(statistics.geometric_mean(filter(None, each)))
+    return means
 
 
-def _line(report: Report, target: Target, entries: dict[str, _Entry],
-          ratios: dict[str, float]) -> list[str]:
-    cells = [f"**{target.label}**" if target is _MEAN else f"`{target.row}`{target.suffix}"]
-    for peer in TITLES:
-        entry = entries.get(peer)
-        cell = with_spread(entry.time) if entry else ""
-        if entry and entry.case.program == BOOST_STEALING:
-            cell += " †"
-        if peer in ratios and peer != target.peers[0]:
-            cell += f" ({number(ratios[peer], '×')})"
-        cells.append(cell)
-    if BOOST in ratios:
-        report.at_least(f"{target.label}: ahead of Boost.Fiber", ratios[BOOST], 1)
-    achieved = ratios.get(target.peers[0])
-    if achieved is None:
-        return cells + [""] * 4
-    verdict = report.at_least(
-        f"{target.label}: {target.must:g}× {PEERS[target.peers[0]]}", achieved, target.must)
-    return cells + [number(achieved, "×"), f"{target.must:g}", f"{target.goal:g}",
-                    "goal" if achieved >= target.goal else verdict]
+def _judged(report: Report, label: str, peer: str, ratios: list[float], must: float) -> str:
+    cell = span(ratios, "×")
+    return report.judged(cell, min(ratios, default=must) >= must,
+                         f"{label}: {cell} {PEERS[peer]}, for a target of {must:g}")
 
 
-def _report_time(results: Results, report: Report) -> None:
+def _target_cell(target: Target) -> str:
+    return " / ".join(f"{value:g}" for value in (target.must, target.goal) if value)
+
+
+def _line(results: Results, report: Report, table: Table, target: Target) -> list[str]:
+    entries = [_entry(results, target, peer) for peer in (GORO, table.baseline)]
+    if not any(entries):
+        return []
+    busy = [ratio(results.median(entry.case, "cpu_ns"), results.median(entry.case)) or 0
+            for entry in entries if entry]
+    cells = [
+        target.label, target.about,
+        *(with_spread(entry.time) if entry else "" for entry in entries),
+        _judged(report, target.label, table.baseline, _ratios(results, [target], table.baseline),
+                target.must),
+        _target_cell(target), " / ".join(f"{cores:.1f}" for cores in busy),
+    ]
+    for peer in table.other_peers:
+        must = 1 if peer == KOTLIN else 0
+        cell = _judged(report, target.label, peer, _ratios(results, [target], peer), must)
+        entry = _entry(results, target, peer)
+        cells.append(cell + " †" * bool(entry and entry.case.program == BOOST_STEALING))
+    return cells
+
+
+def _cpu_note(results: Results, report: Report) -> str:
+    times = [[results.median(Case(target.row, peer, results.plan.workers), "cpu_ns", each=False)
+              for target in HAND_OFFS.targets] for peer in (GORO, GO)]
+    if not all(map(all, times)):
+        return ""
+    ours, theirs = (sum(filter(None, side)) / 1e9 for side in times)
+    return report.judged(f"Over these rows goro used {number(ours)} s of CPU, and Go "
+                         f"{number(theirs)} s.", ours < theirs, "Less CPU than Go on the hand-offs")
+
+
+def write(section: str, tables: list[Table], results: Results, report: Report) -> None:
+    for table in tables:
+        header = ["Row", "Workload", "goro, ns", f"{PEERS[table.baseline]}, ns", "Ratio",
+                  "Must / goal", "Cores busy", *(PEERS[peer] for peer in table.other_peers)]
+        lines = [line for target in table.targets
+                 if (line := _line(results, report, table, target))]
+        if table.mean and (means := _ratios(results, table.targets, table.baseline)):
+            cell = _judged(report, f"{table.title}, mean", table.baseline, means, table.mean.must)
+            lines.append(["Geometric mean", "", "", "", cell, _target_cell(table.mean), "",
+                          *("" for _ in table.other_peers)])
+        peers = [peer for peer in (table.baseline, *table.other_peers)
+                 if any(_entry(results, target, peer) for target in table.targets)]
+        notes = [results.conditions(section, peers),
+                 _cpu_note(results, report) if table is HAND_OFFS else ""]
+        report.table(table.key, table.title, " ".join(filter(None, notes)), header, lines, labels=2)
+
+
+def write_overview(results: Results, report: Report) -> None:
+    """Each mean with its worst and best rows, and the chart."""
     lines, bars = [], []
-    core_ratios: list[float] = []
-    for target in [*CORE, _MEAN, *_OTHERS]:
-        entries = _entries(results, target)
-        ratios = _ratios(entries)
-        if target in CORE and GO in ratios:
-            core_ratios.append(ratios[GO])
-        if target is _MEAN and len(core_ratios) == len(CORE):
-            ratios = {GO: statistics.geometric_mean(core_ratios)}
-        lines.append(_line(report, target, entries, ratios))
-        if baseline := ratios.get(target.peers[0]):
-            speeds = {GORO: baseline}
-            speeds |= {peer: baseline / ratios[peer] for peer in target.peers[1:] if peer in ratios}
-            bars.append(chart.BarGroup(target.label, speeds, target.must, bold=target is _MEAN))
-    workers = results.plan.workers
+    for table in (HAND_OFFS, PROGRAMS, CHAN_TEST):
+        rows = {target: ratios for target in table.targets
+                if (ratios := _ratios(results, [target], GO))}
+        if table is not CHAN_TEST:
+            bars += [chart.Bar(target.name, rows[target], target.must) for target in rows]
+        if not table.mean or not (means := _ratios(results, table.targets, GO)):
+            continue
+        bars.append(chart.Bar(f"{table.title}: mean", means, table.mean.must, bold=True))
+        extremes = (min(rows, key=lambda target: min(rows[target])),
+                    max(rows, key=lambda target: min(rows[target])))
+        lines.append([f"{table.title}, {len(rows)} rows", span(means, "×"),
+                      *(f"{target.label}, {span(rows[target], '×')}" for target in extremes)])
     report.table(
-        f"Speed, at {workers} worker{'s' * (workers > 1)}",
-        "Nanoseconds per operation, or of delay for `wake`. The ratio is Go's time over goro's, or "
-        "crossbeam's for `threads`; the other peers' ratios are in brackets. Boost.Fiber ran on "
-        "one thread, or with work stealing (†) where that was faster. The targets are set for 2 "
-        "workers.",
-        ["Row", *TITLES.values(), "Ratio", "Must", "Goal", "Verdict"], lines)
+        "overview", "Overview",
+        f"Speed beside {results.versions.get(GO)}, at {results.plan.workers} workers, in "
+        f"{len(results.runs)} run{'s' * (len(results.runs) > 1)}.",
+        ["Workloads", "Geometric mean", "Worst row", "Best row"], lines)
     if bars:
         report.charts["speed.svg"] = chart.bars(
-            f"Speed relative to Go (threads: to crossbeam-channel), workers: {workers}", bars)
-
-
-def _report_cpu(results: Results, report: Report) -> None:
-    lines = []
-    core_cpu: list[tuple[float, float]] = []
-    for target in CORE + [target for target in _OTHERS if target.figure != "p99_delay_ns"]:
-        cases = {peer: entry.case for peer, entry in _entries(results, target).items()}
-        cpu = {peer: results.median(case, "cpu_ns") for peer, case in cases.items()}
-        cells = {
-            peer: f"{number(cpu[peer])} ({number(ratio(cpu[peer], results.median(case)))})"
-            for peer, case in cases.items()
-        }
-        lines.append([f"`{target.row}`", *(cells.get(peer, "") for peer in TITLES),
-                      number(ratio(cpu.get(target.peers[0]), cpu.get(GORO)), "×")])
-        if target in CORE and GORO in cases and GO in cases:
-            ours, theirs = (results.median(cases[p], "cpu_ns", each=False) for p in (GORO, GO))
-            core_cpu.append(((ours or 0) / 1e9, (theirs or 0) / 1e9))
-    report.table("CPU time", "CPU nanoseconds per operation, and in brackets the cores kept busy.",
-                 ["Row", *TITLES.values(), "Ratio"], lines)
-    if len(core_cpu) == len(CORE):
-        ours, theirs = map(sum, zip(*core_cpu))
-        verdict = report.require("less CPU than Go over the first ten rows", ours < theirs)
-        report.blocks.append(f"Over the first ten rows goro used {number(ours)} s of CPU and Go "
-                             f"{number(theirs)} s. It must use less: {verdict}.")
-
-
-def write(results: Results, report: Report) -> None:
-    _report_time(results, report)
-    _report_cpu(results, report)
+            f"goro's speed beside {results.versions.get(GO, 'Go')}, "
+            f"workers: {results.plan.workers}", bars)

@@ -1,9 +1,10 @@
-//! The crossbeam-channel peer. It takes the same arguments as the C++ programs, and prints the
-//! same JSON.
+//! The peers on plain threads, for any channel. They take the same arguments as the C++ programs,
+//! and print the same JSON.
 
 mod settings;
 mod work;
 
+use std::fmt::Debug;
 use std::os::raw::{c_int, c_long};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
@@ -24,7 +25,13 @@ fn cpu_nanoseconds() -> c_long {
     time[0] * 1_000_000_000 + time[1]
 }
 
-fn producer_consumer(settings: &Settings, size: u64) -> String {
+fn producer_consumer<S: Clone + Send, R: Clone + Send>(
+    settings: &Settings,
+    size: u64,
+    bounded: impl Fn(usize) -> (S, R),
+    send: &(impl Fn(&S, u64) + Sync),
+    recv: &(impl Fn(&R) -> u64 + Sync),
+) -> String {
     let channels = settings["channels"];
     let (producers, consumers) = (settings["producers"], settings["consumers"]);
     let values = (size - 1) / channels + 1;
@@ -36,14 +43,14 @@ fn producer_consumer(settings: &Settings, size: u64) -> String {
     let (start_cpu, start) = (cpu_nanoseconds(), Instant::now());
     thread::scope(|scope| {
         for _ in 0..channels {
-            let (sender, receiver) = crossbeam_channel::bounded(settings["capacity"] as usize);
+            let (sender, receiver) = bounded(settings["capacity"] as usize);
             for index in 0..producers {
                 let sender = sender.clone();
                 scope.spawn(move || {
                     let mut work = 0u64;
                     for value in share(values, producers, index) {
                         work = work.wrapping_add(before_send.work_on(value));
-                        sender.send(value).expect("a channel closed early");
+                        send(&sender, value);
                     }
                     total_work.fetch_add(work, Relaxed);
                 });
@@ -53,7 +60,7 @@ fn producer_consumer(settings: &Settings, size: u64) -> String {
                 scope.spawn(move || {
                     let (mut received, mut work) = (0, 0u64);
                     for _ in share(values, consumers, index) {
-                        let value = receiver.recv().expect("a channel closed early");
+                        let value = recv(&receiver);
                         received += value;
                         work = work.wrapping_add(after_recv.work_on(value));
                     }
@@ -74,14 +81,22 @@ fn producer_consumer(settings: &Settings, size: u64) -> String {
     )
 }
 
-fn main() {
+/// Runs the row that the command line names over the channel that `bounded` makes.
+pub fn run<S: Clone + Send, R: Clone + Send, E: Debug, F: Debug>(
+    bounded: impl Fn(usize) -> (S, R),
+    send: impl Fn(&S, u64) -> Result<(), E> + Sync,
+    recv: impl Fn(&R) -> Result<u64, F> + Sync,
+) {
+    let send = |sender: &S, value| send(sender, value).expect("a channel closed early");
+    let recv = |receiver: &R| recv(receiver).expect("a channel closed early");
     let arguments: Vec<String> = env::args().skip(1).collect();
     let settings = settings::from_arguments(&arguments).unwrap_or_else(|reason| {
         eprintln!("{reason}");
         process::exit(2)
     });
+    let measure = |size| producer_consumer(&settings, size, &bounded, &send, &recv);
     if let Some(size) = settings["n"].checked_div(settings["warmup_divisor"]) {
-        producer_consumer(&settings, size.max(1));
+        measure(size.max(1));
     }
-    println!("{}", producer_consumer(&settings, settings["n"]));
+    println!("{}", measure(settings["n"]));
 }
