@@ -1,7 +1,7 @@
 project(
   'goro',
   'cpp',
-  version: '0.1.0',
+  version: '0.2.0',
   meson_version: '>=0.61',
   default_options: [
     'cpp_std=c++20',
@@ -13,6 +13,16 @@ project(
 
 cxx = meson.get_compiler('cpp')
 fs = import('fs')
+
+oldest_compilers = {'gcc': '11', 'clang': '15'}
+if cxx.version().version_compare('<' + oldest_compilers.get(cxx.get_id(), '0'))
+  error('goro needs g++ 11 or clang 15 or later, and this is', cxx.get_id(), cxx.version())
+endif
+
+# The libraries need these, whatever a parent project has chosen for its own code.
+goro_language_options = ['cpp_std=c++20', 'cpp_eh=default', 'cpp_rtti=true']
+# Releases keep the source interface, but a program must be compiled again for each.
+goro_soversion = '0.2'
 
 # Whoever runs code on a fiber needs these: the probes keep a large frame from jumping the guard.
 goro_exported_args = cxx.get_supported_arguments('-fstack-clash-protection')
@@ -35,8 +45,9 @@ goro_lib = library(
   include_directories: [goro_includes, runtime_internals, channel_internals],
   dependencies: [goro_public_deps, goro_private_deps],
   cpp_args: [goro_exported_args, '-fno-semantic-interposition'],
-  override_options: ['cpp_std=c++20'],
+  override_options: goro_language_options,
   version: meson.project_version(),
+  soversion: goro_soversion,
   install: true,
 )
 
@@ -50,10 +61,10 @@ goro_dep = declare_dependency(
 # The optional libraries, which the tests need too.
 with_http = get_option('http') or get_option('tests')
 with_tls = get_option('tls') or with_http
-if with_tls and fs.is_dir('stdlib/tls')
+if with_tls
   subdir('stdlib/tls')
 endif
-if with_http and fs.is_dir('stdlib/http')
+if with_http
   subdir('stdlib/http')
 endif
 

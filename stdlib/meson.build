@@ -21,8 +21,5 @@ goro_sources += files(
 
 subdir('src/net')
 subdir('src/signal')
-foreach part : ['src/io', 'src/os']
-  if fs.is_dir(part)
-    subdir(part)
-  endif
-endforeach
+subdir('src/io')
+subdir('src/os')

@@ -5,6 +5,8 @@
 #include <source_location>
 #include <type_traits>
 
+#include <goro/detail/requirements.h>
+
 namespace goro {
 
 // A steady clock, virtual inside simulate(). It shares its time points with

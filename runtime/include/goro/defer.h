@@ -5,6 +5,8 @@
 #include <type_traits>
 #include <utility>
 
+#include <goro/detail/requirements.h>
+
 namespace goro {
 namespace detail {
 

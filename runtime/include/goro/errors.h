@@ -3,6 +3,8 @@
 
 #include <stdexcept>
 
+#include <goro/detail/requirements.h>
+
 namespace goro {
 
 // Thrown where Go panics. what() holds Go's words, such as "send on closed channel".

@@ -6,6 +6,8 @@
 #include <optional>
 #include <utility>
 
+#include <goro/detail/requirements.h>
+
 namespace goro {
 namespace detail {
 std::uint64_t new_local_key() noexcept;

@@ -2,6 +2,8 @@
 // private to the executable, so only code that is compiled with the program can find them.
 #pragma once
 
+#include <goro/detail/requirements.h>
+
 namespace goro::detail {
 
 struct Coverage {

@@ -1,0 +1,10 @@
+cmake_minimum_required(VERSION 3.18)
+project(consumer CXX)
+include(FetchContent)
+FetchContent_Declare(goro GIT_REPOSITORY ${URL} GIT_TAG ${TAG} SOURCE_SUBDIR packaging/cmake)
+FetchContent_MakeAvailable(goro)
+
+add_executable(consumer ../consumer/main.cc)
+target_link_libraries(consumer PRIVATE goro::goro)
+add_executable(web EXCLUDE_FROM_ALL ../web_consumer/main.cc)
+target_link_libraries(web PRIVATE goro::http)

@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.16)
+project(consumer CXX)
+find_package(goro 0.2 REQUIRED COMPONENTS http)
+add_executable(consumer main.cc)
+target_link_libraries(consumer PRIVATE goro::http)
