@@ -6,6 +6,9 @@ headers. Its definitions that start in column 0 go to namespace scope, and its o
 loop in a function. A comment just above the fence declares the names that it assumes:
 
     <!-- given: goro::Chan<int> jobs; void handle(int); -->
+
+All fragments share one run of the compiler. A block under `<!-- tested -->` is left to test/guest,
+which also runs it.
 """
 
 import argparse
@@ -19,7 +22,8 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "packaging"))
 from toolchain import JOBS, ROOT, Compiler, public_headers  # noqa: E402
 
 BLOCK = re.compile(
-    r"(?:<!-- given:(?P<given>(?:(?!-->).)*)-->\s*)?```(?:cpp|c\+\+)\n(?P<code>.*?)^ *```",
+    r"(?:(?P<tested><!-- tested -->\n)|<!-- given:(?P<given>(?:(?!-->).)*)-->\s*)?"
+    r"```(?:cpp|c\+\+)\n(?P<code>.*?)^ *```",
     re.DOTALL | re.MULTILINE)
 DEFINITION = re.compile(
     r"(template|struct|class|enum|namespace)\b|TEST\w*\(|"
@@ -45,26 +49,29 @@ def wrap_fragment(page: Path, first_line: int, given: str, code: str) -> str:
             in_definition = depth > 0 or re.search(r"[;}]\s*(//.*)?$", line) is None
         else:
             statements.append(located)
-    return (f'namespace line_{first_line} {{\n#line {first_line - 1} "{page}"\n{given}\n'
+    name = re.sub(r"\W", "_", f"{page.stem}_{first_line}")
+    return (f'namespace {name} {{\n#line {first_line - 1} "{page}"\n{given}\n'
             + "".join(definitions) + "auto fragment() { for (;;) {\n" + "".join(statements) + "}}}")
 
 
-def sources(page: Path) -> Iterator[tuple[int, str]]:
-    """Each program of the page, then all its fragments together, with the number of blocks."""
-    text = page.read_text()
+def sources(pages: list[Path]) -> Iterator[tuple[int, str]]:
+    """All the fragments together, then each program, with the number of blocks."""
     includes = [f"#include <{header}>" for header in HEADERS + public_headers()]
-    fragments = []
-    for block in BLOCK.finditer(text):
-        code = block["code"]
-        line = text.count("\n", 0, block.start("code")) + 1
-        if re.search(r"\bint main\(", code):
-            yield 1, f'#line {line} "{page}"\n{code}'
-        else:
-            includes += re.findall(r"^#include.*", code, re.MULTILINE)
-            fragments.append(wrap_fragment(page, line, block["given"] or "", code))
+    fragments, programs = [], []
+    for page in pages:
+        text = page.read_text()
+        for block in BLOCK.finditer(text):
+            code = block["code"]
+            line = text.count("\n", 0, block.start("code")) + 1
+            if re.search(r"\bint main\(", code):
+                programs.append((1, f'#line {line} "{page}"\n{code}'))
+            elif not block["tested"]:
+                includes += re.findall(r"^#include.*", code, re.MULTILINE)
+                fragments.append(wrap_fragment(page, line, block["given"] or "", code))
     if fragments:
         yield len(fragments), "\n".join(
             [*includes, "using namespace std::chrono_literals;", *fragments])
+    yield from programs
 
 
 def main() -> int:
@@ -75,7 +82,7 @@ def main() -> int:
     arguments = parser.parse_args()
     compiler = Compiler(arguments.build)
     pages = arguments.pages or [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
-    units = [unit for page in pages for unit in sources(page)]
+    units = list(sources(pages))
     with ThreadPoolExecutor(JOBS) as pool:
         errors = "".join(pool.map(lambda unit: compiler.errors(unit[1], *LENIENCE), units))
     print(errors or f"Compiled {sum(blocks for blocks, _ in units)} snippets")

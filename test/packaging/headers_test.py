@@ -6,7 +6,7 @@ import unittest
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from toolchain import JOBS, ROOT, Compiler, public_headers
+from toolchain import JOBS, ROOT, Compiler, every_header, public_headers
 
 COMPILER = Compiler(Path(os.environ["BUILD"]))
 
@@ -23,21 +23,38 @@ class HeadersTest(unittest.TestCase):
 
     def test_nothing_clashes_with_posix(self) -> None:
         source = Path(__file__).with_name("beside_posix.cc").read_text()
-        goro = "".join(f"#include <{header}>\n" for header in public_headers())
         self.assertEqual(COMPILER.errors(source), "")  # POSIX first.
-        self.assertEqual(COMPILER.errors(goro + source), "")
+        self.assertEqual(COMPILER.errors(every_header() + source), "")
 
-    def test_goro_h_brings_all_but_the_network(self) -> None:
+    def test_goro_h_brings_all_but_input_and_output(self) -> None:
         included = re.findall(r"goro/\w+\.h", COMPILER.errors("#include <goro/goro.h>\n", "-H"))
-        self.assertEqual(set(public_headers()) - set(included), {"goro/net.h"})
+        self.assertEqual(set(public_headers()) - set(included),
+                         {f"goro/{part}.h" for part in ("net", "io", "os", "tls", "http")})
+
+    def test_an_old_standard_gets_one_message_from_each(self) -> None:
+        def check(header: str) -> None:
+            errors = COMPILER.errors(f"#include <{header}>\n", "-std=c++17")
+            said = re.findall(r"error: (.*)", errors)
+            self.assertRegex(" ".join(said[:1]), r"goro needs C\+\+20", header)
+            self.assertLessEqual(len(said), 2, errors)
+
+        with ThreadPoolExecutor(JOBS) as pool:
+            list(pool.map(check, public_headers()))
+
+    def test_no_exceptions_gets_a_warning_that_can_be_turned_off(self) -> None:
+        warnings = COMPILER.errors(every_header(), "-fno-exceptions", "-Wno-error")
+        self.assertRegex(warnings, r"warning: .*skip the destructors.*-fno-exceptions")
+        self.assertNotIn("error: ", warnings)
+        allowed = ["-fno-exceptions", "-fno-rtti", "-DGORO_ALLOW_NO_EXCEPTIONS"]
+        self.assertEqual(COMPILER.errors(every_header(), *allowed), "")
 
 
 class MistakesTest(unittest.TestCase):
     """A mistake gets a short report, whose first error says what is wrong."""
 
-    def expect_error(self, mistake: str, explanation: str) -> None:
+    def expect_error(self, mistake: str, explanation: str, header: str = "select.h") -> None:
         errors = COMPILER.errors(
-            f"#include <goro/select.h>\n#include <string>\nint main() {{\n{mistake}\n}}\n"
+            f"#include <goro/{header}>\n#include <string>\nint main() {{\n{mistake}\n}}\n"
         ).replace(f"{ROOT}/", "")
         first = re.search(r"error: .*", errors)
         self.assertRegex(first[0] if first else "it compiled", explanation, errors)
@@ -62,6 +79,14 @@ class MistakesTest(unittest.TestCase):
         self.expect_error(
             "goro::Chan<int> c; goro::select(goro::on_recv(c, [](std::string) {}));",
             "handler.*optional")
+
+    def test_reference_argument_without_std_ref(self) -> None:
+        self.expect_error("goro::WaitGroup wg; goro::go([](goro::WaitGroup&) {}, wg);",
+                          "pass_a_reference_with_std_ref", "wait_group.h")
+
+    def test_arguments_that_do_not_fit(self) -> None:
+        self.expect_error('goro::go({.name = "a"}, [](int) {}, "text");',
+                          "cannot_be_called_with_these_arguments", "fiber.h")
 
     def test_element_whose_move_may_throw(self) -> None:
         self.expect_error(
