@@ -1,9 +1,8 @@
 // Certificates that a test makes for itself.
 //
 //   const goro::test::Authority ca;
-//   auto listener = tls::listen("tcp", address, {.certificates =
-//   {ca.issue({"a.test"}).certificate}}); auto conn = tls::dial("tcp", address, {.root_cas =
-//   ca.pool(), .server_name = "a.test"});
+//   const tls::Config server = {.certificates = {ca.issue({"a.test"}).certificate}};
+//   const tls::Config client = {.root_cas = ca.pool(), .server_name = "a.test"};
 #pragma once
 
 #include <atomic>

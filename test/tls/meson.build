@@ -8,4 +8,17 @@ tls_test = executable(
   override_options: quick_to_build,
 )
 
-test('tls', tls_test, args: gtest_args, suite: 'tls', timeout: 120)
+tls_go = find_program('go', required: false)
+tls_go_peers = []
+tls_test_env = {}
+if tls_go.found() and not meson.is_cross_build()
+  tls_go_peers += custom_target(
+    input: 'peer.go',
+    output: 'go_peer',
+    command: [tls_go, 'build', '-o', '@OUTPUT@', '@INPUT@'],
+  )
+  tls_test_env += {'GO_PEER': tls_go_peers[0].full_path()}
+endif
+
+test('tls', tls_test, args: gtest_args, env: tls_test_env, depends: tls_go_peers, suite: 'tls',
+  timeout: 120)

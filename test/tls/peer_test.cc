@@ -1,6 +1,8 @@
-// Against the openssl command, as client and as server.
+// Against the openssl command and Go, as client and as server. GO_PEER names peer.go's program.
 
 #include <sys/ioctl.h>
+
+#include <cstdlib>
 
 #include <goro/os.h>
 
@@ -71,6 +73,19 @@ TEST_F(OpenSslTest, OldVersionsAndWeakCiphersAreRefused) {
             "tls: no shared cipher");
 }
 
+TEST_F(OpenSslTest, TheServersOrderPicksTheCipher) {
+  const auto chosen = [&](const std::vector<std::string>& options) {
+    const tls::Conn conn = called_with(options);
+    EXPECT_OK(conn.handshake());
+    return conn.connection_state().cipher_suite;
+  };
+  EXPECT_EQ(chosen({"-ciphersuites", "TLS_AES_256_GCM_SHA384:TLS_AES_128_GCM_SHA256"}),
+            "TLS_AES_128_GCM_SHA256");
+  // A client that puts ChaCha20 first has no instructions for AES.
+  EXPECT_EQ(chosen({"-ciphersuites", "TLS_CHACHA20_POLY1305_SHA256:TLS_AES_128_GCM_SHA256"}),
+            "TLS_CHACHA20_POLY1305_SHA256");
+}
+
 TEST_F(OpenSslTest, RenegotiationIsRefused) {
   const tls::Conn conn = called_with({"-tls1_2"});
   EXPECT_OK(peer.std_in().write("R\n"));
@@ -107,6 +122,69 @@ TEST_F(OpenSslTest, OurClientTalksToItsServer) {
     EXPECT_EQ(must(io::read_all(conn)), "desserts\n");
     conn.close();
     EXPECT_OK(peer.wait());
+  }
+}
+
+class GoTest : public OpenSslTest {
+ protected:
+  void SetUp() override {
+    if (program_ == nullptr || *program_ == '\0') GTEST_SKIP() << "GO_PEER is not set";
+  }
+
+  io::LineReader start_go(const char* role, const std::string& address) {
+    peer = must(os::start(limit.ctx, {.args = {program_, role, address, roots, own},
+                                      .std_out = os::piped,
+                                      .std_err = os::std_err()}));
+    return io::LineReader(peer.std_out());
+  }
+
+  // For either side.
+  static tls::Config mutual(tls::Version version) {
+    tls::Config config = client_config(version);
+    config.certificates = {local_identity().certificate};
+    config.next_protos = {"echo"};
+    config.client_auth = tls::ClientAuth::require_and_verify;
+    config.client_cas = config.root_cas;
+    return config;
+  }
+
+  // Whichever side it is, Go sends back what it reads.
+  void expect_echo(const tls::Conn& conn, tls::Version version) const {
+    std::mt19937_64 random(seed());
+    const std::string data = random_bytes(random, kFlood);
+    conn.set_deadline(*limit.ctx.deadline());
+    const Fiber writer = go([&] {
+      EXPECT_OK(conn.write(data));
+      EXPECT_OK(conn.close_write());
+    });
+    EXPECT_TRUE(must(io::read_all(conn)) == data);
+    writer.join();
+    const tls::ConnectionState state = conn.connection_state();
+    EXPECT_EQ(state.version, version);
+    EXPECT_EQ(state.server_name + " " + state.negotiated_protocol + " " + state.peer_common_name,
+              "localhost echo test");
+    EXPECT_OK(peer.wait());
+  }
+
+ private:
+  const char* program_ = std::getenv("GO_PEER");
+};
+
+TEST_F(GoTest, ItsClientTalksToOurServer) {
+  for (const tls::Version version : kVersions) {
+    const tls::Listener listener = must(tls::listen("tcp", "127.0.0.1:0", mutual(version)));
+    listener.set_deadline(*limit.ctx.deadline());
+    start_go("client", listener.address());
+    expect_echo(must(listener.accept()), version);
+  }
+}
+
+TEST_F(GoTest, OurClientTalksToItsServerAndPrefersACheapCurve) {
+  for (const tls::Version version : kVersions) {
+    const io::LineReader report = start_go("server", "127.0.0.1:0");
+    const std::string address = report.read_line().value();
+    expect_echo(must(tls::dial(limit.ctx, "tcp", address, mutual(version))), version);
+    EXPECT_EQ(report.read_line(), "X25519 CurveP256 CurveP384 CurveP521");
   }
 }
 

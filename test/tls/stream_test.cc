@@ -5,6 +5,8 @@
 #include <optional>
 #include <stdexcept>
 
+#include <goro/detail/services.h>
+
 #include "pairs.h"
 
 namespace goro::test {
@@ -111,6 +113,31 @@ TEST(TlsEndTest, RunsOverItself) {
     EXPECT_EQ(must(io::read_all(tls::client(outer.client, client_config()))), "in");
     server.join();
   });
+}
+
+TEST(SimulatedTlsTest, DialsInMemoryAndASeedReplays) {
+  const tls::Config server = server_config();
+  const tls::Config client = client_config();
+  const std::string text(40'000, 'x');
+  // Two runs that differ anywhere take different amounts of the seed's numbers.
+  const auto story = [&](std::uint64_t which) {
+    return simulate(which, [&] {
+      const tls::Listener listener = must(tls::listen("tcp", "127.0.0.1:0", server));
+      go([&text, listener] { EXPECT_OK(must(listener.accept()).write(text)); });
+      const tls::Conn conn = must(tls::dial("tcp", listener.address(), client));
+      EXPECT_TRUE(must(io::read_all(conn)) == text);
+      return detail::random_below(1U << 30);
+    });
+  };
+  for (std::uint64_t offset = 0; offset < 10; ++offset) {
+    EXPECT_EQ(story(seed() + offset), story(seed() + offset));
+  }
+}
+
+TEST(TlsDeadlineTest, LimitsAHandshakeThatNobodyAnswers) {
+  const TlsPair pair;
+  pair.server.set_deadline(Clock::now() + 1ms);
+  EXPECT_TRUE(absl::IsDeadlineExceeded(pair.server.handshake()));
 }
 
 using InterruptedTlsTest = NetTest;

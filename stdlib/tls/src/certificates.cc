@@ -1,6 +1,7 @@
 #include "certificates.h"
 
 #include <algorithm>
+#include <atomic>
 #include <climits>
 
 #include <openssl/err.h>
@@ -8,6 +9,7 @@
 #include <openssl/x509v3.h>
 
 #include <goro/blocking.h>
+#include <goro/detail/services.h>
 #include <goro/os.h>
 #include <goro/tls.h>
 
@@ -147,8 +149,7 @@ absl::StatusOr<CertPool> load_cert_pool(detail::PathView path) {
 }
 
 CertPool system_cert_pool() {
-  // The first call parses some hundred certificates, while any others wait for it.
-  return blocking([] {
+  const auto load_once = [] {
     static const CertPool& pool = *new CertPool([] {
       const ErrorScope scope;
       auto roots = detail::make_ref<detail::TlsRoots>();
@@ -156,7 +157,13 @@ CertPool system_cert_pool() {
       return TlsAccess::handle_to<CertPool>(std::move(roots));
     }());
     return pool;
-  });
+  };
+  static constinit std::atomic<bool> loaded = false;
+  if (loaded.load()) return load_once();
+  // The first call parses some hundred certificates, while any others wait for it.
+  CertPool pool = detail::in_simulation() ? load_once() : blocking(load_once);
+  loaded.store(true);
+  return pool;
 }
 
 }  // namespace goro::tls

@@ -1,5 +1,6 @@
 #include "engine.h"
 
+#include <mutex>
 #include <utility>
 
 #include <openssl/pem.h>
@@ -114,8 +115,15 @@ TlsEngine::Step TlsEngine::handshake() {
 }
 
 TlsEngine::Step TlsEngine::read(std::span<char> buffer) {
+  if (const std::lock_guard guard(mutex_); drained_ && failure_.ok()) {
+    Step starved;
+    starved.needs_input = true;
+    starved.feeds = feeds();
+    return starved;
+  }
   return step(Output::kLeave, [&](Step& result) {
     const int returned = SSL_read_ex(ssl_.get(), buffer.data(), buffer.size(), &result.count);
+    drained_ = returned > 0 && input_.empty() && SSL_has_pending(ssl_.get()) == 0;
     // In TLS 1.2 this output turns down a renegotiation, for which the peer would wait in vain
     // until our next write. In TLS 1.3 it answers key updates, and can wait.
     constexpr std::size_t kMostUnsent = std::size_t{64} * 1024;
@@ -147,6 +155,7 @@ TlsEngine::Step TlsEngine::end_stream() {
 void TlsEngine::feed(std::string_view bytes) {
   const std::lock_guard guard(mutex_);
   input_ = bytes;
+  drained_ = false;
   feeds_.fetch_add(1);
 }
 

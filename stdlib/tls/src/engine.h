@@ -68,6 +68,7 @@ class TlsEngine {
   Atomic<std::uint64_t> feeds_;
   absl::Status failure_;
   bool shaken_ = false;
+  bool drained_ = false;  // a read needs input, which OpenSSL would allocate a buffer to learn
 };
 
 }  // namespace goro::detail

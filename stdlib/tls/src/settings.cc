@@ -6,6 +6,7 @@
 #include <string>
 #include <string_view>
 
+#include <openssl/err.h>
 #include <openssl/x509v3.h>
 
 #include <goro/detail/services.h>
@@ -61,16 +62,31 @@ std::size_t pad_handshake(SSL* /*ssl*/, int type, std::size_t length, void* /*co
   return type == SSL3_RT_HANDSHAKE ? kBlock - length % kBlock : 0;
 }
 
+// Go's choice, in Go's order, and as in Go not the system's: in OpenSSL 3.0 a handshake on P-384
+// takes several times as long as one on X25519.
+bool choose_algorithms(SSL_CTX* context) {
+  constexpr unsigned long kHasHybridGroups = 0x30500000;
+  const char* groups = OpenSSL_version_num() >= kHasHybridGroups
+                           ? "?*X25519MLKEM768/?*X25519:?P-256/?P-384:?P-521"
+                           : "X25519:P-256:P-384:P-521";
+  // Where a provider lacks one of them, as for FIPS, the system's list stays.
+  if (SSL_CTX_set1_groups_list(context, groups) != 1) ERR_clear_error();
+  return SSL_CTX_set_cipher_list(context, "ECDHE+AESGCM+AES128:ECDHE+AESGCM:ECDHE+CHACHA20") == 1 &&
+         SSL_CTX_set_ciphersuites(
+             context,
+             "TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256") == 1;
+}
+
 SSL_CTX* make_context() {
   SSL_CTX* context = SSL_CTX_new(TLS_method());
   if (context == nullptr) return nullptr;
   SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_COMPRESSION | SSL_OP_NO_TICKET |
-                                   SSL_OP_CIPHER_SERVER_PREFERENCE);
+                                   SSL_OP_CIPHER_SERVER_PREFERENCE | SSL_OP_PRIORITIZE_CHACHA);
   SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS | SSL_MODE_NO_AUTO_CHAIN);
   SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
   SSL_CTX_set_num_tickets(context, 0);
   SSL_CTX_set_alpn_select_cb(context, choose_protocol, nullptr);
-  if (SSL_CTX_set_cipher_list(context, "ECDHE+AESGCM:ECDHE+CHACHA20") == 1) return context;
+  if (choose_algorithms(context)) return context;
   SSL_CTX_free(context);
   return nullptr;
 }
