@@ -138,6 +138,24 @@ TEST(FileTest, FailuresAreWordedAsInGo) {
   EXPECT_FALSE(os::new_file(-1, "none"));
 }
 
+TEST(FileTest, OtherFibersRunDuringALongRead) {
+  const ScratchDirectory scratch;
+  std::string bytes(std::size_t{16} << 20, '\0');
+  EXPECT_OK(os::write_file(scratch / "a", bytes));
+  run({.workers = 1}, [&] {
+    const os::File file = must(os::open(scratch / "a"));
+    // On a busy machine the read may be over before another thread has woken.
+    await([&] {
+      std::atomic<bool> ran = false;
+      const Fiber other = go([&] { ran = true; });
+      EXPECT_EQ(must(file.read_at(bytes, 0)), bytes.size());
+      const bool ran_meanwhile = ran;
+      other.join();
+      return ran_meanwhile;
+    });
+  });
+}
+
 TEST(FileTest, ASimulationUsesFilesButCannotWaitForAPipe) {
   const ScratchDirectory scratch;
   simulate(seed(), [&] {
@@ -290,6 +308,23 @@ TEST_P(StreamFileTest, PrintedLinesAreWholeAndInOrderWithPrintf) {
   });
 }
 
+TEST_P(StreamFileTest, OutputAndErrorsThatShareAPipeAreNotInterleaved) {
+  run([] {
+    const os::Pipe pipe = must(os::pipe());
+    const std::string long_line(kFlood, 'x');
+    std::string text;
+    {
+      const Replaced output(STDOUT_FILENO, pipe.writer);
+      const Replaced errors(STDERR_FILENO, pipe.writer);
+      const Actor first = spawn_blocked([&] { io::println(long_line); });
+      const Actor second = spawn_blocked([&] { io::fprintln(os::std_err(), "short"); });
+      text.resize(long_line.size() + 7);
+      io::read_full(pipe.reader, text).IgnoreError();
+    }
+    EXPECT_EQ(text.find("short\n"), long_line.size() + 1);
+  });
+}
+
 using InterruptedFileTest = NetTest;
 GORO_TEST_ON_FIBERS(InterruptedFileTest);
 
@@ -356,6 +391,20 @@ TEST(ExitDeathTest, PrintingToABrokenPipeEndsTheProgram) {
     io::println("unread");
   };
   EXPECT_EXIT(print(), testing::KilledBySignal(SIGPIPE), "");
+  EXPECT_EXIT(run(print), testing::KilledBySignal(SIGPIPE), "");
+}
+
+// The child is this program, and runs only the last line.
+TEST(StartDeathTest, AClosedStandardStreamIsNotGivenToAFile) {
+  if (std::getenv("GORO_TEST_CLOSED_STREAMS") == nullptr) {
+    EXPECT_OK(os::run(background(),
+                      {.args = {"sh", "-c", R"(GORO_TEST_CLOSED_STREAMS=1 exec "$@" <&- >&- 2>&-)",
+                                "sh", std::filesystem::read_symlink("/proc/self/exe"),
+                                "--gtest_filter=StartDeathTest.*"}}));
+    return;
+  }
+  os::exit(must(os::pipe()).reader.native_handle() > STDERR_FILENO && io::println("x").ok() ? 0
+                                                                                            : 1);
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 // The methods of os::File, and the standard streams.
 
+#include <fcntl.h>
 #include <unistd.h>
 
 #include <goro/os.h>
@@ -19,6 +20,16 @@ void set_file_deadline(const File& handle, Transfer direction, Clock::time_point
   if (const auto file = OpenFile::of(handle)) {
     file->descriptor.set_deadline(direction,
                                   time == Clock::time_point() ? detail::kNoDeadline : time);
+  }
+}
+
+// As in Go, a program that was started with a standard stream closed gets /dev/null there. Its
+// first file or socket would otherwise take the number, and all that it prints.
+[[gnu::constructor]] void fill_closed_standard_streams() {
+  for (const int fd : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    if (fcntl(fd, F_GETFD) >= 0) continue;
+    const int null = ::open("/dev/null", O_RDWR);
+    if (null > STDERR_FILENO) ::close(null);
   }
 }
 

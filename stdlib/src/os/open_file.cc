@@ -7,6 +7,7 @@
 #include <cerrno>
 #include <chrono>
 #include <cstdio>
+#include <optional>
 #include <utility>
 
 #include <goro/defer.h>
@@ -46,6 +47,13 @@ void advance(Piece& piece) {
 // So that what printf() or std::cout was given earlier also appears earlier.
 void flush_c_std_out() {
   if (__fpending(stdout) != 0) off_the_worker([] { return std::fflush(stdout); });
+}
+
+bool errors_go_with_output() {
+  struct stat output{};
+  struct stat errors{};
+  return fstat(STDOUT_FILENO, &output) == 0 && fstat(STDERR_FILENO, &errors) == 0 &&
+         output.st_dev == errors.st_dev && output.st_ino == errors.st_ino;
 }
 
 }  // namespace
@@ -94,7 +102,14 @@ absl::Status OpenFile::write(std::string_view data, std::source_location site) {
   if (kind == FileKind::kDisk || data.empty()) {
     return path_error("write", name, transfer_all_on_disk(piece));
   }
-  Descriptor::Turn turn(descriptor, Transfer::kWrite, {"file write", this, site});
+  const WaitReason reason = {"file write", this, site};
+  std::optional<Descriptor::Turn> turn_at_output;
+  if (origin_ == Origin::kStandard && fd_ == STDERR_FILENO && errors_go_with_output()) {
+    turn_at_output.emplace(of(os::std_out())->descriptor, Transfer::kWrite, reason);
+    // Only the place in that queue matters, and not whether standard output still works.
+    turn_at_output->perform([](int /*fd*/) { return 0; });
+  }
+  Descriptor::Turn turn(descriptor, Transfer::kWrite, reason);
   for (;; turn.commit()) {
     const int error = transfer_on_stream(turn, kind, piece);
     advance(piece);

@@ -4,6 +4,8 @@
 //  - A stream's calls take the Descriptor's turns, and join the poller when one would first block.
 //  - A disk file's calls take no turns: the kernel orders them. They never park, but may block
 //    their thread, so `disk_uses_` counts them, and close() waits for that count off the worker.
+//  - While standard error is the same pipe or terminal as standard output, a write to it first
+//    takes a turn at that, so the two do not interleave.
 //  - A standard stream may be replaced by dup2() between any two calls, and still works.
 //  - A call holds a reference of its own, because whoever sees its effect may destroy its handle.
 //    Reading a disk file has no such effect, and is spared that.
