@@ -65,6 +65,12 @@ class SupervisorTest(TwinTest):
         for ending in self.stop(command, "1h"):
             self.assertEqual(ending, ["a | bye", "a * done"])
 
+    def test_it_does_so_after_the_command_has_ended(self) -> None:
+        command = b"""sh -c 'trap "echo bye; exit" TERM; sleep 0.1; echo ready; """
+        for ending in self.stop(command + b"""for n in $(seq 999); do sleep 0.02; done' 2>&- &""",
+                                "10s"):
+            self.assertEqual(ending, ["a | bye", "a * done"])
+
     def test_one_that_ignores_it_is_killed(self) -> None:
         for ending in self.stop(b"trap '' TERM; echo ready; sleep 300", "20ms"):
             self.assertEqual(ending, ["a * signal: killed"])

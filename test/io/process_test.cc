@@ -272,6 +272,47 @@ TEST_P(ChildTest, ASignalReachesAWholeGroup) {
   });
 }
 
+TEST_P(ChildTest, AGroupIsReachedAfterItsLeaderHasEnded) {
+  run([] {
+    const auto is_zombie = [](int pid) {
+      const auto about = os::read_file("/proc/" + std::to_string(pid) + "/stat");
+      return about.ok() && about->find(") Z ") != std::string::npos;
+    };
+    os::Command command = {
+        .args = shell("sleep 100 &"), .std_out = os::piped, .process_group = true};
+    const auto process = must(os::start(background(), command));
+    await([&] { return is_zombie(process.pid()); });
+    EXPECT_OK(process.kill());
+    EXPECT_EQ(one_read(process.std_out()), "");
+    EXPECT_OK(process.wait());
+    EXPECT_FALSE(process_exists(process.pid()));
+    EXPECT_EQ(process.kill().message(), "os: process already finished");
+
+    const CancelableContext scope = with_cancel(background());
+    const os::Pipe held = must(os::pipe());
+    command.std_out = io::discard();
+    command.std_err = held.writer;
+    const auto copied = must(os::start(scope.ctx, command));
+    held.writer.close();
+    await([&] { return is_zombie(copied.pid()); });
+    scope.cancel();
+    EXPECT_EQ(one_read(held.reader), "");
+    EXPECT_TRUE(absl::IsCancelled(copied.wait()));
+
+    const int dropped =
+        must(os::start(background(), {.args = {"true"}, .process_group = true})).pid();
+    await([&] { return !process_exists(dropped); });
+  });
+}
+
+TEST_P(ChildTest, ADeadlineKillsIt) {
+  run([] {
+    const CancelableContext soon = with_timeout(background(), 20ms);
+    EXPECT_TRUE(
+        absl::IsDeadlineExceeded(os::output(soon.ctx, {.args = {"sleep", "1000"}}).status()));
+  });
+}
+
 using InterruptedChildTest = NetTest;
 GORO_TEST_ON_FIBERS(InterruptedChildTest);
 

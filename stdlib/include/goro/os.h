@@ -180,8 +180,9 @@ struct Command {
   detail::Redirect<io::Writer> std_out = {};
   detail::Redirect<io::Writer> std_err = {};
 
-  // Makes the child lead a process group, all of which signal() and the context then reach while
-  // the child lives. Ctrl-C no longer does.
+  // Makes the child lead a process group, all of which signal() and the context then reach. Ctrl-C
+  // no longer does. So that signal() still reaches the group once the child has ended, the child is
+  // reaped only by wait(), or with its last handle.
   bool process_group = false;
 };
 

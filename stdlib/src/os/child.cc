@@ -22,6 +22,7 @@
 #include "../sleeper.h"
 #include "../status_copy.h"
 #include "failure.h"
+#include "lasting_threads.h"
 #include "spawn.h"
 
 namespace goro::detail {
@@ -73,30 +74,17 @@ absl::StatusOr<os::Process> Child::start(const Context& ctx, const CommandView& 
   if (in_simulation()) {
     return absl::FailedPreconditionError("exec: no process can be started inside goro::simulate");
   }
-  if (absl::Status ended = ctx.err(); !ended.ok()) return ended;
-
   os::Process process;
-  auto& [input, output, errors] = process.pipes_;
-  std::array<os::File, 3> theirs;
-  absl::Status status = connect_stream(command.std_in, theirs[0], input);
-  status.Update(connect_stream(command.std_out, theirs[1], output));
-  if (command.std_err.stream && command.std_err.stream == command.std_out.stream) {
-    theirs[2] = theirs[1];
-  } else {
-    status.Update(connect_stream(command.std_err, theirs[2], errors));
-  }
-  if (!status.ok()) return status;
-
   const auto child = Ref<Child>::adopt(new Child(ctx, command.process_group));
-  status = spawn_child(command, theirs, [&](pid_t pid) {
-    child->pid_ = pid;
-    child->unfinished_.fetch_add(1);
-    // From a plain thread, this is the default runtime.
-    go(FiberOptions{.name = absl::StrCat("reaper of ", command.args[0])},
-       [child] { child->reap(); });
-  });
+  absl::Status status;
+  // The kernel takes the thread that forks for the child's parent, and sends the child its
+  // parent-death signal when that thread ends. Workers come and go, so they cannot be that thread.
+  const int error =
+      call_on_lasting_thread([&] { status = child->launch(command, process.pipes_); });
+  if (error != 0) return path_error("fork/exec", "", error);
   if (!status.ok()) return status;
 
+  auto& [input, output, errors] = process.pipes_;
   if (const io::Reader& from = command.std_in.stream) {
     const os::File pipe = std::exchange(input, {});
     child->start_copier(pipe, pipe, from, /*feeds=*/true);
@@ -111,6 +99,29 @@ absl::StatusOr<os::Process> Child::start(const Context& ctx, const CommandView& 
   child->finish_part();
   process.child_ = child;
   return process;
+}
+
+// The pipes are made only now, so that a crowd waiting to start children holds no descriptors.
+absl::Status Child::launch(const CommandView& command, std::array<os::File, 3>& ours) {
+  if (absl::Status ended = ctx_.err(); !ended.ok()) return ended;
+  std::array<os::File, 3> theirs;
+  absl::Status status = connect_stream(command.std_in, theirs[0], ours[0]);
+  status.Update(connect_stream(command.std_out, theirs[1], ours[1]));
+  if (command.std_err.stream && command.std_err.stream == command.std_out.stream) {
+    theirs[2] = theirs[1];
+  } else {
+    status.Update(connect_stream(command.std_err, theirs[2], ours[2]));
+  }
+  if (!status.ok()) return status;
+
+  const auto pid = spawn_child(command, theirs);
+  if (!pid.ok()) return pid.status();
+  pid_ = *pid;
+  unfinished_.fetch_add(1);
+  // From a plain thread, this is the default runtime.
+  go(FiberOptions{.name = absl::StrCat("reaper of ", command.args[0])},
+     [self = Ref<Child>::share(*this)] { self->reap(); });
+  return absl::OkStatus();
 }
 
 void Child::reap() {
@@ -141,12 +152,19 @@ bool Child::try_reap() {
   const SpinGuard guard(lock_);
   if (outcome_) return true;
   siginfo_t end = {};
-  if (const int error = error_of(waitid(P_PID, static_cast<id_t>(pid_), &end, WEXITED | WNOHANG))) {
+  const int options = WEXITED | WNOHANG | (leads_group_ ? WNOWAIT : 0);
+  if (const int error = error_of(waitid(P_PID, static_cast<id_t>(pid_), &end, options))) {
     outcome_ = path_error("waitid", "", error);  // the program reaps, or ignores SIGCHLD
   } else if (end.si_pid != 0) {
     outcome_ = describe_end(end);
+    holds_group_ = leads_group_;
   }
   return outcome_.has_value();
+}
+
+void Child::let_group_go() noexcept {
+  const SpinGuard guard(lock_);
+  if (std::exchange(holds_group_, false)) waitpid(pid_, nullptr, WNOHANG);
 }
 
 void Child::start_copier(const os::File& pipe, io::Writer to, io::Reader from, bool feeds) {
@@ -188,11 +206,14 @@ absl::Status Child::wait(std::source_location site) {
     if (copier.feeds) copier.fiber.interrupt();
     copier.fiber.join(site);
   }
+  let_group_go();
 
   const absl::Status cancelled = aborted_.load() ? ctx_.err() : absl::OkStatus();
   const SpinGuard guard(lock_);
   if (outcome_->ok()) {
-    return copy_failure_.ok() || cancelled.ok() ? unshared_copy(copy_failure_) : cancelled;
+    // Killing a group ends its output as if that were whole.
+    const bool may_be_cut = leads_group_ || !copy_failure_.ok();
+    return may_be_cut && !cancelled.ok() ? cancelled : unshared_copy(copy_failure_);
   }
   const bool exited = outcome_->GetPayload(kExitCodePayload).has_value();
   if (!exited && !cancelled.ok()) return {cancelled.code(), outcome_->message()};
@@ -201,7 +222,9 @@ absl::Status Child::wait(std::source_location site) {
 
 absl::Status Child::signal(int number) {
   const SpinGuard guard(lock_);
-  if (outcome_) return absl::FailedPreconditionError("os: process already finished");
+  if (outcome_ && !holds_group_) {
+    return absl::FailedPreconditionError("os: process already finished");
+  }
   // The child may have left its group.
   if (leads_group_ && ::kill(-pid_, number) == 0 && getpgid(pid_) == pid_) return absl::OkStatus();
   return path_error("kill", "", error_of(::kill(pid_, number)));

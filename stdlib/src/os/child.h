@@ -3,6 +3,8 @@
 // Invariants:
 //  - The pid is signalled and reaped only under the lock, and not signalled once reaped. So no
 //    signal reaches another process that was given the number.
+//  - A group's leader is left a zombie until wait() or the destructor. That keeps the group's
+//    number ours, so what the leader started can still be signalled.
 //  - The reaper is a fiber of the default runtime, and so outlives the runtime that started the
 //    child. The copiers run user code, and belong to the starter's runtime.
 //  - `unfinished_` counts the starter, the reaper and the copiers. The context is watched until it
@@ -11,6 +13,7 @@
 
 #include <sys/types.h>
 
+#include <array>
 #include <optional>
 #include <source_location>
 #include <vector>
@@ -47,9 +50,12 @@ class Child final : public Shared {
   };
 
   Child(Context ctx, bool leads_group) : ctx_(std::move(ctx)), leads_group_(leads_group) {}
+  ~Child() override { let_group_go(); }
 
+  absl::Status launch(const CommandView& command, std::array<os::File, 3>& ours);
   void reap();
   bool try_reap();
+  void let_group_go() noexcept;
   void start_copier(const os::File& pipe, io::Writer to, io::Reader from, bool feeds);
   void finish_part();
 
@@ -62,7 +68,8 @@ class Child final : public Shared {
   Atomic<bool> aborted_;
 
   SpinLock lock_;
-  std::optional<absl::Status> outcome_;  // once reaped
+  std::optional<absl::Status> outcome_;  // once it has ended
+  bool holds_group_ = false;             // it has ended, and is not reaped yet
   bool announced_ = false;               // the reaper has closed its descriptor too
   absl::Status copy_failure_;
   WaitList waiters_;

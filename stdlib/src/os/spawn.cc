@@ -23,7 +23,6 @@
 #include <goro/defer.h>
 
 #include "failure.h"
-#include "lasting_threads.h"
 #include "open_file.h"
 
 namespace goro::detail {
@@ -160,8 +159,10 @@ int spawn_program(const std::string& program, const CommandView& command,
                      c_strings(environment).data());
 }
 
-absl::StatusOr<pid_t> spawn_here(const CommandView& command,
-                                 const std::array<os::File, 3>& streams) {
+}  // namespace
+
+absl::StatusOr<pid_t> spawn_child(const CommandView& command,
+                                  const std::array<os::File, 3>& streams) {
   if (command.args.empty() || command.args[0].empty()) {
     return absl::InvalidArgumentError("exec: no command");
   }
@@ -184,22 +185,9 @@ absl::StatusOr<pid_t> spawn_here(const CommandView& command,
   return pid;
 }
 
-}  // namespace
-
 const char* const* environment_entries() noexcept {
   static constexpr const char* kNone = nullptr;
   return environ != nullptr ? environ : &kNone;
-}
-
-absl::Status spawn_child(const CommandView& command, const std::array<os::File, 3>& streams,
-                         const std::function<void(pid_t)>& on_start) {
-  absl::Status status;
-  const int error = call_on_lasting_thread([&] {
-    const auto pid = spawn_here(command, streams);
-    if (pid.ok()) on_start(*pid);
-    status = pid.status();
-  });
-  return error != 0 ? path_error("fork/exec", "", error) : status;
 }
 
 }  // namespace goro::detail
