@@ -180,9 +180,9 @@ struct Command {
   detail::Redirect<io::Writer> std_out = {};
   detail::Redirect<io::Writer> std_err = {};
 
-  // Makes the child lead a process group, all of which signal() and the context then reach. Ctrl-C
-  // no longer does. So that signal() still reaches the group once the child has ended, the child is
-  // reaped only by wait(), or with its last handle.
+  // Makes the child lead a process group, which Ctrl-C does not reach. The context kills all of the
+  // group while the child lives or its output is being copied. signal() reaches it until wait() has
+  // returned, and for that the child is reaped only by wait(), or with its last handle.
   bool process_group = false;
 };
 
