@@ -1,3 +1,5 @@
+cxx.has_header('boost/beast/http/basic_parser.hpp', required: true)
+
 goro_http_includes = include_directories('include')
 goro_http_private_deps = [
   dependency('absl_statusor', include_type: 'system'),
@@ -21,14 +23,16 @@ goro_http_lib = library(
     'src/pool.cc',
     'src/reply.cc',
     'src/server.cc',
+    'src/sniff.cc',
     'src/url.cc',
   ),
   include_directories: [goro_http_includes, include_directories('../src')],
-  dependencies: [goro_tls_dep, goro_http_private_deps, dependency('boost', include_type: 'system')],
+  dependencies: [goro_tls_dep, goro_http_private_deps],
   cpp_args: '-fno-semantic-interposition',
   # Most of the time to compile a file here goes on the same headers.
-  override_options: ['cpp_std=c++20', 'unity=on', 'unity_size=20'],
+  override_options: goro_language_options + ['unity=on', 'unity_size=20'],
   version: meson.project_version(),
+  soversion: goro_soversion,
   install: true,
 )
 install_subdir('include/goro', install_dir: get_option('includedir'))

@@ -290,6 +290,9 @@ TEST_P(HttpClientTest, FollowsRedirects) {
     });
     EXPECT_HAS(outcome_of(client.get(background(), loop.url)), "stopped after 10 redirects");
     EXPECT_EQ(visits, 10);
+    EXPECT_EQ(
+        outcome_of(http::Client({.max_redirects = 1}).get(background(), site.url + hop(302, "/"))),
+        "200 GET / []");
     EXPECT_EQ(outcome_of(http::Client({.max_redirects = 0}).get(background(), loop.url)), "302 ");
   });
 }

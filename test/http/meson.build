@@ -5,6 +5,7 @@ http_test = executable(
   'limits_test.cc',
   'mux_test.cc',
   'peer_test.cc',
+  'porting_test.cc',
   'property_test.cc',
   'server_test.cc',
   'url_test.cc',

@@ -35,6 +35,33 @@ TEST_P(HttpServerTest, AnswersPipelinedRequestsInOrderAndSkipsUnreadBodies) {
   });
 }
 
+TEST_P(HttpServerTest, AnswersOptionsForTheWholeServerItself) {
+  run([] {
+    EXPECT_EQ(Site(say_path).answer("OPTIONS * HTTP/1.1\r\nHost: h\r\n\r\n" + raw_get("/next")),
+              raw_ok("") + raw_ok("/next"));
+  });
+}
+
+TEST(HttpSniffingTest, GuessesTheTypeThatGoDoes) {
+  simulate(seed(), [] {
+    const Site site(say_body);
+    for (const auto& [body, type] : http::Values{{"<h1>Hello</h1>", "text/html; charset=utf-8"},
+                                                 {"\n<!DOCTYPE html>", "text/html; charset=utf-8"},
+                                                 {"<A href=x>", "text/html; charset=utf-8"},
+                                                 {"<?xml version", "text/xml; charset=utf-8"},
+                                                 {"<h1", "text/plain; charset=utf-8"},
+                                                 {"<>", "text/plain; charset=utf-8"},
+                                                 {"<bold>", "text/plain; charset=utf-8"},
+                                                 {"{\"a\": 1}", "text/plain; charset=utf-8"},
+                                                 {"\x89PNG\r\n\x1a\n", "image/png"},
+                                                 {"a\x01", "application/octet-stream"}}) {
+      EXPECT_EQ(http::post(background(), site.url, "t", body).value().headers.get("Content-Type"),
+                type)
+          << body;
+    }
+  });
+}
+
 TEST_P(HttpServerTest, StreamsBothWaysAtOnce) {
   run([] {
     const Site site([](ResponseWriter& w, Request& r) {
@@ -182,6 +209,8 @@ TEST_P(HttpServerTest, RefusesWhatIsMalformedOrAmbiguous) {
                raw_post(kChunked, "x\r\n"),
                raw_post(kChunked, "1\r\nab\r\n" + end),
                raw_post(kChunked, "1;a=\"\n\"\r\na\r\n" + end),
+               raw_post(kChunked, "1;a=\"open\r\na\r\n" + end),
+               raw_post(kChunked, "1\r\na\r\n00;a=\"open\r\n\r\n"),
                raw_post(kChunked, "10000000000000000\r\n"),
                raw_post(kChunked, "1;" + std::string(20'000, 'x')),
            }) {

@@ -175,8 +175,8 @@ absl::StatusOr<http::Response> follow_redirects(const Ref<Pool>& pool, const Con
       response->url = url.to_string();
       return response;
     }
-    if (tries == most) {
-      return absl::ResourceExhaustedError(absl::StrCat("stopped after ", most, " redirects"));
+    if (tries > most) {
+      return absl::ResourceExhaustedError(absl::StrCat("stopped after ", tries, " redirects"));
     }
     absl::StatusOr<http::Url> next = url.resolve(response->headers.get("Location"));
     if (!next.ok()) {

@@ -80,6 +80,16 @@ class BeastMessage final : public beast::basic_parser<kIsRequest> {
   void on_finish_impl(BeastError&) override {}
 };
 
+// Whether `in` starts with all of a chunk's header that has extensions, and for the last chunk with
+// all of its trailers.
+bool has_whole_extensions(std::string_view in) {
+  if (in.starts_with(kChunkEnd)) in.remove_prefix(kChunkEnd.size());
+  const std::size_t end_of_size = in.find_first_not_of("0123456789abcdefABCDEF \t");
+  if (end_of_size == in.npos || in[end_of_size] != ';') return false;
+  const bool is_last = in.find_first_not_of("0 \t") == end_of_size;
+  return in.find(is_last ? "\r\n\r\n" : "\r\n") != in.npos;
+}
+
 template <bool kIsRequest>
 class BeastParser final : public Parser {
  public:
@@ -110,8 +120,14 @@ class BeastParser final : public Parser {
       return absl::OkStatus();
     }
     message_->out = out;
+    const std::size_t offered = in.size();
     absl::Status status = put(in);
     out = message_->out;
+    // Beast would wait for an extension's closing quote beyond the end of its line.
+    if (status.ok() && needs_more_ && in.size() == offered && message_->chunked() &&
+        has_whole_extensions(in)) {
+      return absl::InvalidArgumentError("bad chunk extension");
+    }
     return status;
   }
 
@@ -127,11 +143,12 @@ class BeastParser final : public Parser {
   absl::Status put(std::string_view& in) {
     BeastError error;
     in.remove_prefix(message_->put(boost::asio::const_buffer(in.data(), in.size()), error));
-    if (!error || error == beast::error::need_more) return absl::OkStatus();
-    return absl::InvalidArgumentError(error.message());
+    needs_more_ = error == beast::error::need_more;
+    return !error || needs_more_ ? absl::OkStatus() : absl::InvalidArgumentError(error.message());
   }
 
   std::optional<BeastMessage<kIsRequest>> message_;
+  bool needs_more_ = false;  // said the last put()
 };
 
 template <class Buffers>

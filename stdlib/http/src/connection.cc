@@ -232,7 +232,8 @@ Connection::Next Connection::serve_request() {
 bool Connection::run_handler() {
   std::string what;
   try {
-    server_->handler(work_->reply, work_->request);
+    // "OPTIONS *" asks only whether the server is there.
+    if (work_->request.url != "*") server_->handler(work_->reply, work_->request);
     return true;
   } catch (const Interrupted&) {
     throw;

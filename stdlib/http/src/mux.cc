@@ -208,7 +208,6 @@ void Routes::set_path_values(const Pattern& pattern, const Segments& path, http:
 }
 
 void Routes::dispatch(http::ResponseWriter& w, http::Request& r) {
-  if (r.url == "*") return http::error(w, "400 Bad Request", 400);
   std::string escaped = escaped_path_of(r);
   const bool was_clean = is_clean_path(escaped);
   if (!was_clean) escaped = clean_path(escaped);

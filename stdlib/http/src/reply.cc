@@ -9,13 +9,13 @@
 #include <goro/detail/services.h>
 #include <goro/errors.h>
 
+#include "sniff.h"
 #include "text.h"
 
 namespace goro::detail::http1 {
 namespace {
 
 constexpr std::size_t kMaxHeld = std::size_t{16} * 1024;
-constexpr std::size_t kSniffedSize = 512;
 
 // A simulation's dates count from the year 2000, so that one seed gives the same bytes.
 std::time_t seconds_since_1970() {
@@ -40,18 +40,6 @@ std::time_t seconds_since_1970() {
     formatted = now;
   }
   headers.add("Date", text.data());
-}
-
-std::string_view guess_content_type(std::string_view start) {
-  if (std::ranges::any_of(
-          start, [](char c) { return is_control(c) && !is_one_of(c, "\t\n\f\r\x1b\x7f"); })) {
-    return "application/octet-stream";
-  }
-  start.remove_prefix(std::min(start.find_first_not_of(" \t\r\n"), start.size()));
-  for (const std::string_view tag : {"<!doctype html", "<html"}) {
-    if (same_ignoring_case(start.substr(0, tag.size()), tag)) return "text/html; charset=utf-8";
-  }
-  return "text/plain; charset=utf-8";
 }
 
 }  // namespace
@@ -168,8 +156,7 @@ void Reply::commit(std::string_view more, bool is_whole) {
   stage_ = Stage::kCommitted;
   if (allows_body()) {
     if (written_ != 0 && !frozen_.has("Content-Type") && !frozen_.has("Content-Encoding")) {
-      const std::string_view start = held_.empty() ? more : held_;
-      frozen_.add("Content-Type", guess_content_type(start.substr(0, kSniffedSize)));
+      frozen_.add("Content-Type", guess_content_type(held_.empty() ? more : held_));
     }
     // A handler may skip the body of a HEAD request, which then says nothing of its length.
     const bool knows_length = is_whole && (written_ != 0 || !is_head_request_);

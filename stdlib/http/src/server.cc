@@ -146,4 +146,14 @@ absl::Status listen_and_serve(std::string_view address, Handler handler,
   return listener.ok() ? server.serve(*listener, site) : listener.status();
 }
 
+absl::Status listen_and_serve_tls(std::string_view address, detail::PathView certificate_path,
+                                  detail::PathView key_path, Handler handler,
+                                  std::source_location site) {
+  const Server server(std::move(handler));
+  const auto certificate = tls::load_key_pair(certificate_path, key_path);
+  if (!certificate.ok()) return certificate.status();
+  const auto listener = tls::listen("tcp", address, {.certificates = {*certificate}}, site);
+  return listener.ok() ? server.serve(*listener, site) : listener.status();
+}
+
 }  // namespace goro::http

@@ -40,8 +40,9 @@ struct ClientOptions {
 
   // How many unused connections are kept, for all hosts together. With zero, none is reused.
   std::size_t max_idle_connections = 100;
-  // This many in a row are an error. With zero, a redirect is returned like any other response.
-  std::size_t max_redirects = 10;
+  // How many are followed in a row: as in Go, the tenth is an error. With zero, a redirect is
+  // returned like any other response.
+  std::size_t max_redirects = 9;
 
   // Connects to "host:port" in place of net::dial(): for a Unix socket, say.
   std::function<absl::StatusOr<net::Conn>(const Context&, std::string_view address)> dial = {};

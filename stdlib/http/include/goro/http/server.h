@@ -11,6 +11,7 @@
 #include <absl/status/status.h>
 
 #include <goro/context.h>
+#include <goro/detail/path.h>
 #include <goro/detail/ref.h>
 #include <goro/http/handler.h>
 #include <goro/net.h>
@@ -84,5 +85,10 @@ class Server {
 // net::listen() on TCP, and Server(handler).serve().
 absl::Status listen_and_serve(std::string_view address, Handler handler,
                               std::source_location site = std::source_location::current());
+
+// The same over TLS, with the files that tls::load_key_pair() takes.
+absl::Status listen_and_serve_tls(std::string_view address, detail::PathView certificate_path,
+                                  detail::PathView key_path, Handler handler,
+                                  std::source_location site = std::source_location::current());
 
 }  // namespace goro::http
