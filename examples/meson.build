@@ -1,3 +1,7 @@
+http_if_built = get_variable('goro_http_dep', disabler())
+jsoncpp_dep = dependency('jsoncpp', include_type: 'system', required: get_option('tests'),
+  disabler: true)
+
 # The example NAME is NAME/NAME.cc, whose first line says what it does, beside its Go twin.
 # NAME/NAME_test.py tests both (see twins.py), and NAME/NAME_test.cc uses GoogleTest; each is
 # optional. This lists the examples, with what each needs besides goro and Abseil.
@@ -11,10 +15,13 @@ examples = {
   'echo': [],
   'mistakes': [],
   'proxy': [],
+  'supervisor': [],
+  'api': [http_if_built, jsoncpp_dep],
+  'crawler': [http_if_built],
 }
-foreach name : ['supervisor', 'ledger', 'api', 'crawler']
+foreach name : ['ledger']
   if fs.exists(name / name + '.cc')
-    examples += {name: name in ['api', 'crawler'] ? [get_variable('goro_http_dep', disabler())] : []}
+    examples += {name: []}
   endif
 endforeach
 

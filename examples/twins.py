@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -17,13 +18,26 @@ WITHOUT_PRIVILEGES = [
 ] if os.geteuid() == 0 else []
 
 
+def why_not_built(sources: list[Path]) -> str | None:
+    """A twin that needs more than go.mod's Go says so with a line like `//go:build go1.22`."""
+    if not shutil.which("go"):
+        return "Go is not installed"
+    version = subprocess.run(["go", "version"], check=True, capture_output=True, text=True).stdout
+    installed = int(re.findall(r"go1\.(\d+)", version)[0])
+    for source in sources:
+        for needed in re.findall(r"^//go:build go1\.(\d+)", source.read_text(), re.MULTILINE):
+            if int(needed) > installed:
+                return f"{source.name} needs Go 1.{needed}, and 1.{installed} is installed"
+    return None
+
+
 @functools.cache
 def programs() -> list[str]:
-    """The example, then its twin where Go is installed."""
+    """The example, then its twin where Go can build it."""
     example = Path(os.environ["EXAMPLE"]).resolve()
     sources = sorted(Path(__file__).resolve().with_name(example.name).glob("*.go"))
-    if not shutil.which("go"):
-        print("Go is not installed: testing the example without its twin", file=sys.stderr)
+    if reason := why_not_built(sources):
+        print(f"{reason}: testing the example without its twin", file=sys.stderr)
         return [str(example)]
     twin = f"{example}-go"
     subprocess.run(["go", "build", "-o", twin, *sources], cwd=sources[0].parent, check=True)
