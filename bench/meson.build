@@ -49,3 +49,7 @@ endif
 if is_variable('channel_sources') and get_option('b_sanitize') == 'none'
   subdir('model')
 endif
+
+if is_variable('goro_http_dep')
+  subdir('http')
+endif

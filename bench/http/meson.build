@@ -1,0 +1,1 @@
+executable('bench-http', 'server.cc', dependencies: goro_http_dep)
