@@ -5,10 +5,10 @@
 
 #include <cerrno>
 #include <cstdlib>
+#include <map>
 #include <mutex>
 #include <string>
 #include <system_error>
-#include <unordered_map>
 
 #include <absl/strings/str_cat.h>
 #include <absl/strings/str_format.h>
@@ -26,6 +26,7 @@ namespace goro::detail {
 namespace {
 
 constexpr std::size_t kBufferBytes = std::size_t{64} * 1024;
+constexpr int kTracksPerBatch = 256;
 constexpr int kFiberTracks = 1;
 constexpr int kThreadTracks = 2;
 constexpr std::string_view kFooter = "\n]}\n";
@@ -70,10 +71,17 @@ class TraceFile {
          absl::StrCat(R"(,"cat":"wake","bp":"e","id":)", std::exchange(track.arrow, 0)));
   }
 
-  void flush() {
+  // Ends the slices of the tracks after `last`, or of a batch of them. Returns the last of that
+  // batch, or null once all are written out.
+  const FiberState* flush_after(const FiberState* last) {
     const double time = now();
-    for (auto& [fiber, track] : tracks_) end_slice(track, time);
+    int left = kTracksPerBatch;
+    for (auto next = tracks_.upper_bound(last); next != tracks_.end(); ++next) {
+      end_slice(next->second, time);
+      if (--left == 0) return next->first;
+    }
     write_out();
+    return nullptr;
   }
 
  private:
@@ -140,7 +148,7 @@ class TraceFile {
   const Clock::time_point start_ = real_now();
   off_t written_ = 0;
   std::string buffer_;
-  std::unordered_map<const FiberState*, Track> tracks_;
+  std::map<const FiberState*, Track> tracks_;  // a hash table would grow all at once
   std::uint64_t arrows_ = 0;
 };
 
@@ -184,7 +192,10 @@ class Tracer final : public Observer {
     record([&] { file_->enter(fiber, nullptr); });
   }
   void flush() noexcept override {
-    record([&] { file_->flush(); });
+    const FiberState* last = nullptr;
+    do {
+      record([&] { last = file_->flush_after(last); });
+    } while (last != nullptr && observer() != nullptr);
   }
 
  private:

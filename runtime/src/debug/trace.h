@@ -2,7 +2,7 @@
 //
 // Invariants:
 //  - One lock guards a small buffer, which is written out whenever it fills. Besides that, the
-//    trace keeps a few words per live fiber.
+//    trace keeps a few words per live fiber. No hold of the lock visits them all.
 //  - The file is complete JSON after every write, so it opens even if the process is killed.
 #pragma once
 

@@ -12,12 +12,12 @@ class LocalValues {
 
   // Newest first. A destructor may use other values, or add new ones.
   void destroy_values() noexcept {
-    while (newest_ != nullptr) destroy_newest();
+    if (newest_ != nullptr) destroy_all();
   }
 
  private:
   struct Entry;
-  void destroy_newest() noexcept;
+  void destroy_all() noexcept;
 
   Entry* newest_ = nullptr;
 };
