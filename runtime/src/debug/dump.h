@@ -8,13 +8,20 @@
 
 namespace goro::detail {
 
-// A paragraph per fiber, with its stack.
+// Any cycles, and then a paragraph for each fiber, or for each crowd that waits at one place.
 std::string describe(Runtime& runtime);
 
 // The same, under a headline.
 std::string describe_deadlock(Runtime& runtime);
 std::string describe_leak(Runtime& runtime);
 std::string describe_abandoned(Runtime& runtime);
+
+// Only the cycles of locks and joins, and their fibers. Cheap if there are none.
+struct CycleReport {
+  std::string text;       // empty if there are none
+  bool is_final = false;  // of any of them: see Cycle
+};
+CycleReport describe_cycles(Runtime& runtime);
 
 std::string describe_uncaught(const FiberState& fiber, const std::exception_ptr& exception);
 

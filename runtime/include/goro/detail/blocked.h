@@ -19,7 +19,9 @@ struct Hold {
   static constexpr int kIdShift = 3;
 
   [[nodiscard]] std::uint64_t id() const noexcept { return who >> kIdShift; }
-  [[nodiscard]] bool is(std::uint64_t flag) const noexcept { return (who & flag) != 0; }
+  // Zero unless a fiber holds it.
+  [[nodiscard]] std::uint64_t fiber() const noexcept { return is(kByThread) ? 0 : id(); }
+  [[nodiscard]] bool is(std::uint64_t any_of) const noexcept { return (who & any_of) != 0; }
 
   std::uint64_t who = 0;  // an id and those flags; zero if unknown
   std::source_location site;
@@ -32,9 +34,14 @@ struct Obstacle {
   enum class Kind : std::uint8_t { kNone, kLock, kDestroyedLock, kFiber, kGroup };
   static constexpr std::size_t kMostHolds = 4;
 
+  [[nodiscard]] bool is_lock() const noexcept {
+    return kind == Kind::kLock || kind == Kind::kDestroyedLock;
+  }
+
   Kind kind = Kind::kNone;
   std::array<Hold, kMostHolds> holds = {};  // of a lock; any may be unknown
   std::size_t readers = 0;                  // of a lock, known or not
+  bool is_behind_writer = false;            // a reader that readers do not keep out themselves
   std::uint64_t fiber = 0;
   const void* group = nullptr;  // as in FiberNotes
 };
