@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <mutex>
 #include <utility>
+#include <vector>
 
 #include <goro/fiber.h>
 
@@ -12,12 +13,15 @@
 namespace goro::detail {
 namespace {
 
-void run_all(const std::vector<Ref<Job<>>>& jobs) {
-  for (const auto& job : jobs) job->run();
+// A job may cancel another context, whose job cancels a third, and so on.
+void run_jobs(std::vector<Ref<Job<>>> jobs) {
+  for (Ref<Job<>>& job : jobs) {
+    call_shallowly([](void* own) noexcept { Ref<Job<>>::adopt(static_cast<Job<>*>(own))->run(); },
+                   job.leak());
+  }
 }
 
-// Chan::close() is a point where a simulation switches fibers, so it cannot be used under a lock.
-void close_now(const Chan<Unit>& channel) noexcept {
+void close(const RecvChan<Unit>& channel) noexcept {
   static_cast<void>(ChanAccess::ref(channel).get()->close());
 }
 
@@ -30,135 +34,153 @@ CancelScope::CancelScope(const CancelScope* parent, Clock::time_point deadline, 
       alarm_(Alarm::Kind::kOutlivesRuntime, expire, this,
              [](void* scope) noexcept { static_cast<CancelScope*>(scope)->release(); }) {}
 
-Ref<CancelScope> CancelScope::create(CancelScope* parent, Clock::time_point deadline,
-                                     Ref<Job<>> job) {
-  auto scope = Ref<CancelScope>::adopt(new CancelScope(parent, deadline, std::move(job)));
-  const bool needs_alarm = deadline < (parent != nullptr ? parent->deadline_ : kNoDeadline);
-  const bool expired = deadline != kNoDeadline && deadline <= Clock::now();
-  Aftermath aftermath;
-  {
-    const std::lock_guard guard(scope->tree_->lock);
-    const State inherited = parent != nullptr ? parent->state_.load(kRelaxed) : State::kLive;
-    if (inherited != State::kLive) {
-      scope->end_alone(inherited, parent->cause_, aftermath);
-    } else if (expired) {
-      scope->end_alone(State::kExpired, {}, aftermath);
-    } else {
-      if (parent != nullptr) {
-        scope->retain();
-        scope->parent_ = parent;
-        parent->children_.push_back(*scope);
-      }
-      if (needs_alarm) {
-        scope->retain();
-        scope->alarm_.arm(deadline);
-      }
+Ref<CancelScope> CancelScope::create(CancelScope* parent, Deadline deadline, Ref<Job<>> job) {
+  auto scope = Ref<CancelScope>::adopt(new CancelScope(parent, deadline.time, std::move(job)));
+  if (parent == nullptr || parent->is_live()) {
+    if (deadline.has_passed) {
+      scope->end({.cause = {}, .has_expired = true});
+      return scope;
     }
+    // Before any other scope can end this one, and so look for its alarm.
+    if (deadline.time < (parent != nullptr ? parent->deadline_ : kNoDeadline)) {
+      scope->retain();
+      scope->alarm_.arm(deadline.time);
+    }
+    if (parent == nullptr || scope->join(*parent)) return scope;
   }
-  run_all(aftermath.jobs);
+  const CancelScope& ending = scope->is_live() ? *parent : *scope;
+  ending.await_end();
+  scope->end(ending.reason_);
   return scope;
 }
 
-void CancelScope::cancel(const absl::Status& cause) {
-  Ref<Cause> kept;
-  if (!cause.ok()) {
-    kept = make_ref<Cause>();
-    kept->status = unshared_copy(cause);
-  }
-  Aftermath aftermath;
-  {
-    const std::lock_guard guard(tree_->lock);
-    end_subtree(State::kCancelled, kept, aftermath);
-  }
-  run_all(aftermath.jobs);
-}
-
-bool CancelScope::stop() noexcept {
-  Aftermath aftermath;
+// Fails if either has begun to end.
+bool CancelScope::join(CancelScope& parent) noexcept {
   const std::lock_guard guard(tree_->lock);
-  end_subtree(State::kCancelled, {}, aftermath);
-  return !aftermath.jobs.empty();
+  if (!is_live() || !parent.is_live()) return false;
+  retain();
+  parent_ = &parent;
+  parent.children_.push_back(*this);
+  return true;
 }
 
-void CancelScope::expire(void* scope) noexcept {
-  const auto self = Ref<CancelScope>::adopt(static_cast<CancelScope*>(scope));
-  Aftermath aftermath;
-  {
-    const std::lock_guard guard(self->tree_->lock);
-    self->end_subtree(State::kExpired, {}, aftermath);
-  }
-  // A job may park, and an alarm's callback may not.
-  if (!aftermath.jobs.empty()) goro::go([jobs = std::move(aftermath.jobs)] { run_all(jobs); });
-}
-
-void CancelScope::end_subtree(State state, const Ref<Cause>& cause, Aftermath& aftermath) noexcept {
-  if (state_.load(kRelaxed) != State::kLive) return;
-  List<CancelScope> pending;
-  if (parent_ != nullptr) aftermath.references.push_back(leave_parent());
-  for (CancelScope* scope = this; scope != nullptr; scope = pending.pop_front()) {
-    scope->end_alone(state, cause, aftermath);
-    while (CancelScope* child = scope->children_.front()) {
-      aftermath.references.push_back(child->leave_parent());
-      pending.push_back(*child);
-    }
-  }
-}
-
-void CancelScope::end_alone(State state, const Ref<Cause>& cause, Aftermath& aftermath) noexcept {
-  cause_ = cause;
-  state_.store(state, kRelease);
-  if (done_) close_now(done_);
-  if (alarm_.cancel()) aftermath.references.push_back(Ref<CancelScope>::adopt(this));
-  if (job_) aftermath.jobs.push_back(std::move(job_));
-}
-
-// Returns the reference that the parent held.
+// Under the tree's lock. Returns the reference that the parent held.
 Ref<CancelScope> CancelScope::leave_parent() noexcept {
   std::exchange(parent_, nullptr)->children_.remove(*this);
   return Ref<CancelScope>::adopt(this);
 }
 
+void CancelScope::cancel(const absl::Status& cause) {
+  Reason reason;
+  if (!cause.ok() && is_live()) {
+    reason.cause = make_ref<Cause>();
+    reason.cause->status = unshared_copy(cause);
+  }
+  end(reason);
+}
+
+bool CancelScope::stop() noexcept {
+  if (!claim()) return false;
+  Jobs jobs;
+  end_subtree({}, jobs);
+  return true;
+}
+
+void CancelScope::expire(void* scope) noexcept {
+  const auto self = Ref<CancelScope>::adopt(static_cast<CancelScope*>(scope));
+  if (!self->claim()) return;
+  Jobs jobs;
+  self->end_subtree({.cause = {}, .has_expired = true}, jobs);
+  // A job may park, and an alarm's callback may not.
+  if (!jobs.empty()) goro::go(run_jobs, std::move(jobs));
+}
+
+bool CancelScope::claim() noexcept {
+  State live = State::kLive;
+  return is_live() && state_.compare_exchange(live, State::kEnding, kRelaxed);
+}
+
+void CancelScope::await_end() const noexcept {
+  for (Backoff backoff; state_.load(kAcquire) != State::kEnded;) backoff.pause();
+}
+
+void CancelScope::end(const Reason& reason) {
+  if (!claim()) return await_end();
+  Jobs jobs;
+  end_subtree(reason, jobs);
+  run_jobs(std::move(jobs));
+}
+
+// Depth first, by the links. A parent's channel closes before its children's, as in Go.
+void CancelScope::end_subtree(const Reason& reason, Jobs& jobs) noexcept {
+  end_alone(reason, jobs);
+  Backoff backoff;
+  for (CancelScope* scope = this; scope != nullptr;) {
+    Ref<CancelScope> link;  // dropped outside the lock
+    std::unique_lock guard(tree_->lock);
+    if (CancelScope* child = scope->children_.front(); child == nullptr) {
+      CancelScope* parent = scope->parent_;
+      if (parent != nullptr) link = scope->leave_parent();
+      scope->state_.store(State::kEnded, kRelease);
+      scope = scope != this ? parent : nullptr;
+    } else if (child->claim()) {
+      guard.unlock();
+      child->end_alone(reason, jobs);
+      scope = child;
+      backoff = {};
+    } else {
+      guard.unlock();
+      backoff.pause();  // whoever is ending the child will unlink it
+    }
+  }
+}
+
+void CancelScope::end_alone(const Reason& reason, Jobs& jobs) noexcept {
+  reason_ = reason;
+  std::unique_lock guard(done_lock_);
+  is_closed_ = true;
+  const bool has_done = has_done_.load(kRelaxed);
+  guard.unlock();
+  if (has_done) close(done_);
+  if (alarm_.cancel()) release();  // never the last: the caller or the parent has another
+  if (job_) jobs.push_back(std::move(job_));
+}
+
 void CancelScope::destroy() noexcept {
   List<CancelScope> unused;
   for (CancelScope* scope = this; scope != nullptr; scope = unused.pop_front()) {
-    // An ended scope has no children, but whoever is ending it holds a reference until then.
-    if (scope->state_.load(kRelaxed) == State::kLive) {
+    // An ended scope has no children.
+    while (scope->is_live()) {
       const std::lock_guard guard(scope->tree_->lock);
-      while (CancelScope* child = scope->children_.front()) {
-        if (child->leave_parent().leak()->release_was_last()) unused.push_back(*child);
-      }
+      CancelScope* child = scope->children_.front();
+      if (child == nullptr) break;
+      if (child->leave_parent().leak()->release_was_last()) unused.push_back(*child);
     }
     delete scope;
   }
 }
 
-RecvChan<Unit> CancelScope::done() {
-  if (!has_done_.load(kAcquire)) {
-    Chan<Unit> fresh = make_chan<Unit>();
-    const std::lock_guard guard(tree_->lock);
-    if (!done_) {
-      done_ = std::move(fresh);
-      if (state_.load(kRelaxed) != State::kLive) close_now(done_);
-      has_done_.store(true, kRelease);
-    }
+const RecvChan<Unit>& CancelScope::make_done() {
+  RecvChan<Unit> fresh = make_chan<Unit>();
+  const std::lock_guard guard(done_lock_);
+  if (!done_) {
+    done_ = std::move(fresh);
+    if (is_closed_) close(done_);
+    has_done_.store(true, kRelease);
   }
   return done_;
 }
 
-absl::Status CancelScope::err() const {
-  const State state = state_.load(kAcquire);
-  if (state == State::kLive) return absl::OkStatus();
-  {
-    const std::lock_guard until_the_subtree_has_ended(tree_->lock);
-  }
-  return state == State::kCancelled ? absl::CancelledError("context canceled")
-                                    : absl::DeadlineExceededError("context deadline exceeded");
+absl::Status CancelScope::error() const {
+  await_end();
+  return reason_.has_expired ? absl::DeadlineExceededError("context deadline exceeded")
+                             : absl::CancelledError("context canceled");
 }
 
 absl::Status CancelScope::cause() const {
-  absl::Status error = err();
-  if (error.ok() || !cause_) return error;
-  return unshared_copy(cause_->status);
+  absl::Status status = err();
+  if (status.ok() || !reason_.cause) return status;
+  return unshared_copy(reason_.cause->status);
 }
 
 }  // namespace goro::detail

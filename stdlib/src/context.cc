@@ -21,20 +21,26 @@ struct ContextAccess {
   }
 };
 
-void ContextValue::destroy() noexcept {
-  for (ContextValue* entry = this; entry != nullptr;) {
-    ContextValue* next = entry->older.leak();
-    delete entry;
-    entry = next != nullptr && next->release_was_last() ? next : nullptr;
-  }
-}
+namespace {
 
-CancelableContext with_deadline(const Context& parent, Clock::time_point deadline) {
-  const auto scope = CancelScope::create(ContextAccess::scope(parent).get(), deadline, {});
+constinit const RecvChan<Unit> kNeverDone;
+
+CancelableContext derive(const Context& parent, CancelScope::Deadline deadline) {
   CancelableContext child{without_cancel(parent), {}};
-  ContextAccess::scope(child.ctx) = scope;
+  auto& scope = ContextAccess::scope(child.ctx);
+  scope = CancelScope::create(ContextAccess::scope(parent).get(), deadline, {});
   ContextAccess::scope(child.cancel) = scope;
   return child;
+}
+
+}  // namespace
+
+CancelableContext with_deadline(const Context& parent, Clock::time_point deadline) {
+  return derive(parent, {deadline, deadline <= Clock::now()});
+}
+
+CancelableContext with_timeout(const Context& parent, Clock::duration timeout) {
+  return derive(parent, {deadline_after(timeout), timeout <= Clock::duration::zero()});
 }
 
 Context with_value(const Context& parent, Ref<ContextValue> value) noexcept {
@@ -51,7 +57,7 @@ void cancel_without_switching(CancelFunc cancel) {
 StopFunc on_cancel(const Context& ctx, Ref<Job<>> job) {
   StopFunc stop;
   ContextAccess::scope(stop) =
-      CancelScope::create(ContextAccess::scope(ctx).get(), kNoDeadline, std::move(job));
+      CancelScope::create(ContextAccess::scope(ctx).get(), {}, std::move(job));
   return stop;
 }
 
@@ -64,7 +70,9 @@ StopFunc after_func(const Context& ctx, Ref<Job<>> job, std::source_location sit
 
 }  // namespace detail
 
-RecvChan<Unit> Context::done() const { return scope_ ? scope_->done() : nullptr; }
+const RecvChan<Unit>& Context::done() const& {
+  return scope_ ? scope_->done() : detail::kNeverDone;
+}
 
 // Both are schedule points so that, in a simulation, a loop that polls lets its canceller run.
 absl::Status Context::err() const {
@@ -88,6 +96,7 @@ void CancelFunc::operator()(const absl::Status& cause) const {
   const auto scope = scope_;  // whoever sees the context end may destroy this handle
   detail::schedule_point();
   if (scope) scope->cancel(cause);
+  detail::schedule_point();
 }
 
 bool StopFunc::operator()() const {
@@ -96,9 +105,7 @@ bool StopFunc::operator()() const {
   return scope && scope->stop();
 }
 
-CancelableContext with_cancel(const Context& parent) {
-  return detail::with_deadline(parent, detail::kNoDeadline);
-}
+CancelableContext with_cancel(const Context& parent) { return detail::derive(parent, {}); }
 
 Context without_cancel(const Context& parent) noexcept {
   Context child;

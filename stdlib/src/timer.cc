@@ -16,10 +16,11 @@ namespace detail {
 //  - Values are sent, and taken back, only under the lock. So none is stale after set().
 //  - The alarm is armed only while a receiver watches, which keeps the channel alive. A callback
 //    that comes late finds no watcher, or nothing due.
+//  - `poll_at_` moves on only once the value is in the channel, so a poll needs no lock until then.
 class ChannelTimer final : public Feeder {
  public:
   ChannelTimer(Channel& channel, Clock::time_point due, Clock::duration period) noexcept
-      : channel_(channel), due_(due), period_(period) {}
+      : channel_(channel), due_(due), period_(period), poll_at_(due) {}
 
   // Both return whether a value was still to be received.
   bool stop() noexcept { return set(std::nullopt, Clock::duration::zero()); }
@@ -29,11 +30,14 @@ class ChannelTimer final : public Feeder {
     const bool was_pending = unfeed(channel_, &stale) || due_.has_value();
     due_ = due;
     period_ = period;
+    publish_due();
     if (watchers_ != 0) update_alarm();
     return was_pending;
   }
 
   void poll() noexcept override {
+    const Clock::time_point due = poll_at_.load(kAcquire);
+    if (due == kNoDeadline || Clock::now() < due) return;
     const std::lock_guard guard(lock_);
     send_if_due();
   }
@@ -66,7 +70,10 @@ class ChannelTimer final : public Feeder {
       due_ = now + (period_ - (now - tick) % period_);
     }
     feed(channel_, &tick);  // dropped if the last one is still there
+    publish_due();
   }
+
+  void publish_due() noexcept { poll_at_.store(due_.value_or(kNoDeadline), kRelease); }
 
   void update_alarm() noexcept {
     if (due_) {
@@ -80,6 +87,7 @@ class ChannelTimer final : public Feeder {
   SpinLock lock_;
   std::optional<Clock::time_point> due_;
   Clock::duration period_;
+  Atomic<Clock::time_point> poll_at_;
   std::size_t watchers_ = 0;
   // Last, so that it waits for a late callback before the rest is destroyed.
   Alarm alarm_{Alarm::Kind::kOutlivesRuntime, ring, this};

@@ -34,8 +34,10 @@ class Context {
  public:
   Context() = default;
 
-  // Closed when the context ends. Nil if it never can.
-  [[nodiscard]] RecvChan<Unit> done() const;
+  // Closed when the context ends. Nil if it never can. A named context lends its own handle, so
+  // that polling writes nothing: copy that to keep it beyond the context.
+  [[nodiscard]] const RecvChan<Unit>& done() const&;
+  [[nodiscard]] RecvChan<Unit> done() const&& { return done(); }
 
   // OK until done() is closed, then kCancelled or kDeadlineExceeded for good.
   [[nodiscard]] absl::Status err() const;
@@ -100,6 +102,7 @@ struct [[nodiscard]] CancelableContext {
 namespace detail {
 
 CancelableContext with_deadline(const Context& parent, Clock::time_point deadline);
+CancelableContext with_timeout(const Context& parent, Clock::duration timeout);
 Context with_value(const Context& parent, Ref<ContextValue> value) noexcept;
 StopFunc after_func(const Context& ctx, Ref<Job<>> job, std::source_location site);
 
@@ -121,7 +124,7 @@ CancelableContext with_cancel(const Context& parent);
 // The same, and it ends with kDeadlineExceeded after `timeout`.
 template <class Rep, class Period>
 CancelableContext with_timeout(const Context& parent, std::chrono::duration<Rep, Period> timeout) {
-  return detail::with_deadline(parent, detail::deadline_after(detail::to_clock_duration(timeout)));
+  return detail::with_timeout(parent, detail::to_clock_duration(timeout));
 }
 
 // The same, at `deadline`. A time on another clock is turned into a delay once, at the call.

@@ -53,8 +53,12 @@ class Timer {
   explicit Timer(std::chrono::duration<Rep, Period> delay)
       : channel_(detail::to_clock_duration(delay), Clock::duration::zero()) {}
 
-  // Nil for a timer from after_func().
-  [[nodiscard]] RecvChan<Clock::time_point> chan() const noexcept { return channel_.chan(); }
+  // Nil for a timer from after_func(). A named timer lends its own handle, so that polling writes
+  // nothing: copy that to keep it beyond the timer.
+  [[nodiscard]] const RecvChan<Clock::time_point>& chan() const& noexcept {
+    return channel_.chan();
+  }
+  [[nodiscard]] RecvChan<Clock::time_point> chan() const&& noexcept { return chan(); }
 
   // Returns false if it was already stopped, its value received or its function started. No value
   // arrives after this, so there is nothing to drain.
@@ -85,7 +89,11 @@ class Ticker {
   explicit Ticker(std::chrono::duration<Rep, Period> period)
       : channel_(start(detail::to_clock_duration(period))) {}
 
-  [[nodiscard]] RecvChan<Clock::time_point> chan() const noexcept { return channel_.chan(); }
+  // Lent as a Timer's is.
+  [[nodiscard]] const RecvChan<Clock::time_point>& chan() const& noexcept {
+    return channel_.chan();
+  }
+  [[nodiscard]] RecvChan<Clock::time_point> chan() const&& noexcept { return chan(); }
 
   // No tick arrives after this. The channel is not closed.
   void stop() const;

@@ -17,6 +17,9 @@ template <class Result = void>
 class Job : public Shared {
  public:
   virtual Result run() = 0;
+
+ private:
+  void destroy() noexcept final { destroy_shallowly(); }
 };
 
 template <class Result = void, Storable F>

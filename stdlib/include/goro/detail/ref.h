@@ -6,6 +6,7 @@
 #include <utility>
 
 #include <goro/detail/atomic.h>
+#include <goro/detail/nesting.h>
 
 namespace goro::detail {
 
@@ -29,6 +30,10 @@ class Shared {
     return references_.fetch_sub(1, kRelease) == 1 && references_.load(kAcquire) == 0;
   }
   virtual void destroy() noexcept { delete this; }
+  // For an override in a class that holds the user's objects, which may hold more of its kind.
+  void destroy_shallowly() noexcept {
+    call_shallowly([](void* self) noexcept { delete static_cast<Shared*>(self); }, this);
+  }
 
  private:
   Atomic<std::size_t> references_{1};
