@@ -10,6 +10,7 @@ goro_sources += files(
   'src/cond.cc',
   'src/context.cc',
   'src/err_group.cc',
+  'src/lock_waiter.cc',
   'src/mutex.cc',
   'src/once.cc',
   'src/rw_mutex.cc',

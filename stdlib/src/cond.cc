@@ -14,15 +14,17 @@ void Cond::wait_with(detail::Locker locker, std::source_location site) {
   }
   const detail::WaitReason reason{"Cond::wait", this, site};
   detail::Sleeper self;
+  std::uint32_t sweeps = 0;
   {
     const detail::SpinGuard guard(queue_lock_);
+    sweeps = waiters_.sweeps();
     waiters_.push_back(self);
   }
   try {
     locker.unlock(locker.object);
   } catch (...) {
     detail::SpinGuard guard(queue_lock_);
-    if (self.is_linked()) {
+    if (!self.was_taken_from(waiters_, sweeps)) {
       waiters_.remove(self);
     } else {
       guard.unlock();
@@ -32,7 +34,7 @@ void Cond::wait_with(detail::Locker locker, std::source_location site) {
     throw;
   }
   self.sleep(reason);
-  locker.lock(locker.object);
+  locker.lock(locker.object, site);
 }
 
 void Cond::signal() noexcept {

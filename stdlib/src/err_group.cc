@@ -3,13 +3,13 @@
 //  - Fibers and waiters share the state, which therefore outlives the ErrGroup.
 //  - Without a limit, a fiber that succeeds takes no lock. A lock would order it before later
 //    fibers, and ThreadSanitizer would miss the races among them.
-#include <algorithm>
+#include <array>
 #include <mutex>
 #include <optional>
-#include <vector>
 
 #include <absl/strings/str_cat.h>
 
+#include <goro/detail/list.h>
 #include <goro/detail/services.h>
 #include <goro/detail/waiter.h>
 #include <goro/err_group.h>
@@ -25,40 +25,59 @@ namespace detail {
 // The fibers that may still be running, for the destructor.
 class Roster {
  public:
-  struct Entry : Shared {
+  struct Entry : Shared, Linked<Entry> {
     Fiber fiber;
     Atomic<bool> finished;
   };
 
-  void add(const Ref<Entry>& entry) {
-    bool dismissed = false;
-    {
-      const std::lock_guard guard(lock_);
-      if (entries_.size() >= prune_at_) {
-        drop_finished();
-        prune_at_ = std::max(kFirstPrune, 2 * entries_.size());
+  Roster() = default;
+  Roster(const Roster&) = delete;
+  Roster& operator=(const Roster&) = delete;
+  ~Roster() {
+    while (Entry* entry = entries_.pop_front()) entry->release();
+  }
+
+  // Each call also looks at the two oldest entries, which keeps the finished ones in proportion.
+  void add(Entry& entry) {
+    std::array<Ref<Entry>, 2> dropped;
+    std::unique_lock guard(lock_);
+    for (Ref<Entry>& slot : dropped) {
+      if (size_ < kFewestToPrune) break;
+      Entry& oldest = *entries_.pop_front();
+      if (oldest.finished.load(kAcquire)) {
+        slot = Ref<Entry>::adopt(&oldest);
+        --size_;
+      } else {
+        entries_.push_back(oldest);
       }
-      entries_.push_back(entry);
-      dismissed = dismissed_;
     }
-    if (dismissed) entry->fiber.interrupt();
+    entry.retain();
+    entries_.push_back(entry);
+    ++size_;
+    const bool dismissed = dismissed_;
+    guard.unlock();
+    if (dismissed) entry.fiber.interrupt();
   }
 
   // Interrupts and joins them all, and those that they start meanwhile.
   void dismiss() {
-    std::vector<Ref<Entry>> batch = take_unfinished();
-    for (const auto& entry : batch) entry->fiber.interrupt();
+    List<Entry> batch;
+    take_all(batch);
+    for (Entry* entry = batch.front(); entry != nullptr; entry = batch.after(*entry)) {
+      if (!entry->finished.load(kAcquire)) entry->fiber.interrupt();
+    }
     bool interrupted = false;
-    for (; !batch.empty(); batch = take_unfinished()) {
-      for (const auto& entry : batch) {
-        while (!try_join(entry->fiber)) interrupted = true;
+    for (; !batch.empty(); take_all(batch)) {
+      while (const auto entry = Ref<Entry>::adopt(batch.pop_front())) {
+        while (!entry->finished.load(kAcquire) && !try_join(entry->fiber)) interrupted = true;
       }
     }
     if (interrupted) current_waiter().interrupt();  // for the caller's next wait
   }
 
  private:
-  static constexpr std::size_t kFirstPrune = 64;
+  // Pruning orders a finished fiber before later ones, which hides races from ThreadSanitizer.
+  static constexpr std::size_t kFewestToPrune = 64;
 
   static bool try_join(const Fiber& fiber) {
     try {
@@ -70,20 +89,16 @@ class Roster {
     return true;
   }
 
-  std::vector<Ref<Entry>> take_unfinished() noexcept {
+  void take_all(List<Entry>& batch) noexcept {
     const std::lock_guard guard(lock_);
     dismissed_ = true;
-    drop_finished();
-    return std::exchange(entries_, {});
-  }
-
-  void drop_finished() noexcept {
-    std::erase_if(entries_, [](const Ref<Entry>& entry) { return entry->finished.load(kAcquire); });
+    batch.append(entries_);
+    size_ = 0;
   }
 
   SpinLock lock_;
-  std::vector<Ref<Entry>> entries_;
-  std::size_t prune_at_ = kFirstPrune;
+  List<Entry> entries_;  // each holds a reference
+  std::size_t size_ = 0;
   bool dismissed_ = false;
 };
 
@@ -139,7 +154,7 @@ class Subtasks final : public Shared {
     };
     const Ref<Roster::Entry> entry = slot.entry_;
     entry->fiber = fibers_.go(Body{std::move(slot), std::move(function)}, site);
-    roster_.add(entry);
+    roster_.add(*entry);
   }
 
   absl::Status wait(std::source_location site) {
@@ -164,16 +179,19 @@ class Subtasks final : public Shared {
   }
 
   void fail(const absl::Status& status) {
+    absl::Status copy = unshared_copy(status);
     {
       const std::lock_guard guard(error_lock_);
       if (!error_.ok()) return;
-      error_ = unshared_copy(status);
+      error_ = std::move(copy);
     }
     context_.cancel(status);
   }
 
   absl::Status first_error() {
-    const std::lock_guard guard(error_lock_);
+    std::unique_lock guard(error_lock_);
+    if (error_.ok()) return absl::OkStatus();
+    guard.unlock();  // it never changes again
     return unshared_copy(error_);
   }
 

@@ -8,7 +8,7 @@
 
 #include <goro/mutex.h>
 
-#include "sleeper.h"
+#include "lock_waiter.h"
 
 namespace goro {
 namespace {
@@ -16,11 +16,18 @@ namespace {
 constexpr std::chrono::milliseconds kPatience(1);
 constexpr int kSpins = 16;
 
-struct MutexWaiter : detail::Sleeper {
+}  // namespace
+
+struct Mutex::Waiter : detail::LockWaiter {
+  explicit Waiter(const Mutex& mutex) noexcept : LockWaiter(&mutex, look) {}
+
+  static detail::Obstacle look(const LockWaiter& waiter) noexcept {
+    return {.kind = detail::Obstacle::Kind::kLock,
+            .holds = {static_cast<const Mutex*>(waiter.lock())->holder_.get()}};
+  }
+
   bool starving = false;  // if so, it is woken holding the mutex
 };
-
-}  // namespace
 
 void Mutex::lock_contended(std::source_location site) noexcept {
   // Behind a queue the wait is long, and spinning only takes the cache line from the holder.
@@ -29,7 +36,7 @@ void Mutex::lock_contended(std::source_location site) noexcept {
   }
   const Clock::time_point since = Clock::now();
   for (State woken = 0;; woken = kWoken) {
-    MutexWaiter self;
+    Waiter self(*this);
     self.starving = woken != 0 && Clock::now() - since >= kPatience;
     {
       const detail::SpinGuard guard(queue_lock_);
@@ -46,7 +53,7 @@ void Mutex::lock_contended(std::source_location site) noexcept {
         waiters_.push_back(self);
       }
     }
-    self.sleep({"Mutex::lock", this, site});
+    self.wait("Mutex::lock", site);
     if (self.starving) return;
   }
 }
@@ -59,13 +66,18 @@ void Mutex::unlock_contended() {
     if ((state & kLocked) == 0) detail::panic("sync: unlock of unlocked mutex");
     if (state == (kLocked | kQueued)) {
       // Nobody else changes this state without the queue's lock.
-      const bool hand_over = static_cast<MutexWaiter*>(waiters_.front())->starving;
+      const bool hand_over = static_cast<Waiter*>(waiters_.front())->starving;
       wakeups.take_first(waiters_);
       state_.store((hand_over ? kLocked : kWoken) | (waiters_.empty() ? 0 : kQueued),
                    detail::kRelease);
       return;
     }
   } while (!unlock_quietly());
+}
+
+void Mutex::orphan_waiters() noexcept {
+  const detail::SpinGuard guard(queue_lock_);
+  Waiter::orphan_all(waiters_);
 }
 
 }  // namespace goro

@@ -1,72 +1,176 @@
 // Invariants:
-//  - kQueued changes only under the queue's lock. While it is set the mutex is held and nobody
-//    enters; the last holder hands it over, so a waiter wakes up holding it.
+//  - kQueued changes only under the queue's lock. While it is set nobody enters, but for a writer
+//    that had set kWanted. Otherwise the last holder hands the mutex over, so a waiter wakes up
+//    holding it.
+//  - kWanted is set only while no writer holds the mutex or is queued. Whoever set it clears it, by
+//    entering or by going to the front of the queue.
 //  - Readers wait behind readers only if a writer waits too.
+//  - A record in `holders_` may be missing, as readers take them without a lock. A reader's may
+//    outlast its hold only if another fiber unlocked for it.
+#include <algorithm>
+
 #include <goro/detail/services.h>
+#include <goro/fiber.h>
 #include <goro/rw_mutex.h>
 
-#include "sleeper.h"
+#include "lock_waiter.h"
 
 namespace goro {
 namespace {
 
-constexpr std::uint32_t kWriter = 1;
-constexpr std::uint32_t kQueued = 2;
-constexpr std::uint32_t kReader = 4;  // the rest of the word counts them
+using detail::Hold;
+using detail::kAcquire;
+using detail::kRelaxed;
+using detail::kRelease;
 
-constexpr std::uint32_t kKeepsReadersOut = kWriter | kQueued;
-constexpr std::uint32_t kKeepsWritersOut = UINT32_MAX;
-
-bool try_enter(detail::Atomic<std::uint32_t>& word, std::uint32_t holder,
-               std::uint32_t conflicts) noexcept {
-  detail::schedule_point();
-  for (std::uint32_t state = word.load(detail::kRelaxed); (state & conflicts) == 0;) {
-    if (word.compare_exchange(state, state + holder, detail::kAcquire)) return true;
-  }
-  return false;
-}
+// Long enough for a holder on another core to leave a short section. Once one caller parks, every
+// other one follows it.
+constexpr int kSpinsBeforeParking = 128;
+// A reader that collides with another stays off the cache line, so that the other core gets a run
+// of operations out of each crossing.
+constexpr int kSpinsAfterCollision = 64;
 
 }  // namespace
 
-bool RWMutex::try_lock() noexcept { return try_enter(state_, kWriter, kKeepsWritersOut); }
+struct RWMutex::Waiter : detail::LockWaiter {
+  // Under the queue's lock.
+  Waiter(const RWMutex& mutex, bool reads) noexcept
+      : LockWaiter(&mutex, look), is_reader(reads), sweeps(mutex.readers_.sweeps()) {}
 
-bool RWMutex::try_lock_shared() noexcept { return try_enter(state_, kReader, kKeepsReadersOut); }
+  static detail::Obstacle look(const LockWaiter& waiter) noexcept {
+    const auto& self = static_cast<const Waiter&>(waiter);
+    const auto& mutex = *static_cast<const RWMutex*>(self.lock());
+    detail::Obstacle obstacle = {.kind = detail::Obstacle::Kind::kLock,
+                                 .readers = mutex.state_.load(kRelaxed) / kReader};
+    obstacle.is_behind_writer = self.is_reader && obstacle.readers != 0;
+    std::transform(mutex.holders_.begin(), mutex.holders_.end(), obstacle.holds.begin(),
+                   [&](const detail::Holder& holder) {
+                     const Hold hold = holder.get();
+                     return hold.is(Hold::kShared) && obstacle.readers == 0 ? Hold() : hold;
+                   });
+    const bool is_admitted = self.is_reader && mutex.readers_.sweeps() != self.sweeps;
+    return is_admitted ? detail::Obstacle() : obstacle;
+  }
 
-void RWMutex::lock(std::source_location site) noexcept {
-  if (!try_lock()) enter_or_wait(kWriter, kKeepsWritersOut, writers_, "RWMutex::lock", site);
+  const bool is_reader;
+  const std::uint32_t sweeps;
+};
+
+bool RWMutex::try_lock_as(std::uint64_t flags, std::source_location site) noexcept {
+  detail::schedule_point();
+  const Hold hold = {detail::current_holder() | flags, site};
+  State state = 0;
+  if (!state_.compare_exchange(state, kWriter, kAcquire)) return false;
+  holders_.front().set(hold);
+  return true;
 }
 
-void RWMutex::lock_shared(std::source_location site) noexcept {
-  if (try_lock_shared()) return;
-  enter_or_wait(kReader, kKeepsReadersOut, readers_, "RWMutex::lock_shared", site);
+void RWMutex::lock_as(std::uint64_t flags, std::source_location site) noexcept {
+  if (try_lock_as(flags, site)) return;
+  lock_contended(site);
+  holders_.front().set({detail::current_holder() | flags, site});
 }
 
 void RWMutex::unlock() {
   detail::schedule_point();
-  State state = kWriter;
-  if (!state_.compare_exchange(state, 0, detail::kRelease) && !hand_over(kWriter)) {
-    detail::panic("sync: Unlock of unlocked RWMutex");
+  State state = state_.load(kRelaxed);
+  if ((state & kWriter) != 0) holders_.front().clear();
+  if (state == kWriter && state_.compare_exchange(state, 0, kRelease)) return;
+  if (!hand_over(kWriter)) detail::panic("sync: Unlock of unlocked RWMutex");
+}
+
+bool RWMutex::try_lock_shared_as(std::uint64_t flags, std::source_location site) noexcept {
+  detail::schedule_point();
+  const Hold hold = {detail::current_holder() | Hold::kShared | flags, site};
+  for (State state = state_.load(kRelaxed); (state & kKeepsReadersOut) == 0;) {
+    if (state_.compare_exchange(state, state + kReader, kAcquire)) {
+      record_reader(state, hold);
+      return true;
+    }
   }
+  return false;
+}
+
+void RWMutex::lock_shared_as(std::uint64_t flags, std::source_location site) noexcept {
+  detail::schedule_point();
+  const Hold hold = {detail::current_holder() | Hold::kShared | flags, site};
+  State state = state_.load(kRelaxed);
+  if ((state & kKeepsReadersOut) != 0 || !state_.compare_exchange(state, state + kReader, kAcquire))
+      [[unlikely]] {
+    state = lock_shared_contended(site);
+  }
+  record_reader(state, hold);
 }
 
 void RWMutex::unlock_shared() {
   detail::schedule_point();
-  State state = state_.load(detail::kRelaxed);
+  forget_reader();
+  State state = state_.load(kRelaxed);
   while (state >= kReader && state != (kReader | kQueued)) {
-    if (state_.compare_exchange(state, state - kReader, detail::kRelease)) return;
+    if (state_.compare_exchange(state, state - kReader, kRelease)) return;
   }
   if (!hand_over(kReader)) detail::panic("sync: RUnlock of unlocked RWMutex");
 }
 
-void RWMutex::enter_or_wait(State holder, State conflicts, detail::WaitList& queue,
-                            const char* what, std::source_location site) noexcept {
-  detail::SpinGuard guard(queue_lock_);
-  State state = state_.load(detail::kRelaxed);
-  const auto is_free = [&] { return (state & conflicts) == 0; };
-  while (!state_.compare_exchange(state, is_free() ? state + holder : state | kQueued,
-                                  detail::kAcquire)) {
+bool RWMutex::is_worth_spinning(State state) const noexcept {
+  return (state & kQueued) == 0 && asleep_.load(kRelaxed) == 0 && !detail::in_simulation();
+}
+
+void RWMutex::lock_contended(std::source_location site) noexcept {
+  // Readers that were woken hold the mutex while they wait for a worker. Queueing now would park
+  // each again at its next read, and so on for ever, so they go first.
+  if (asleep_.load(kRelaxed) != 0 && state_.load(kRelaxed) >= kReader &&
+      !detail::on_plain_thread() && !detail::in_simulation()) {
+    yield();
   }
-  if (!is_free()) detail::Sleeper::sleep_in(queue, std::move(guard), {what, this, site});
+  State wanted = 0;
+  State state = state_.load(kRelaxed);
+  const auto is_free = [&] { return wanted != 0 ? state < kReader : state == 0; };
+  for (int spin = 0; spin < kSpinsBeforeParking; ++spin, state = state_.load(kRelaxed)) {
+    if (is_free()) {
+      if (state_.compare_exchange(state, state - wanted + kWriter, kAcquire)) return;
+    } else if (!is_worth_spinning(state)) {
+      break;
+    } else if ((state & kKeepsReadersOut) == 0) {
+      if (state_.compare_exchange(state, state | kWanted, kRelaxed)) wanted = kWanted;
+    } else {
+      detail::cpu_relax();
+    }
+  }
+
+  detail::SpinGuard guard(queue_lock_);
+  while (!state_.compare_exchange(state, (state - wanted) | (is_free() ? kWriter : kQueued),
+                                  kAcquire)) {
+  }
+  if (is_free()) return;
+  Waiter self(*this, false);
+  wanted != 0 ? writers_.push_front(self) : writers_.push_back(self);
+  guard.unlock();
+  self.wait("RWMutex::lock", site);
+  asleep_.fetch_sub(1, kRelaxed);
+}
+
+// Returns about the state that it found on entering.
+[[gnu::noinline]] RWMutex::State RWMutex::lock_shared_contended(
+    std::source_location site) noexcept {
+  State state = state_.load(kRelaxed);
+  const auto is_free = [&] { return (state & kKeepsReadersOut) == 0; };
+  for (int spins = 0; spins < 2 * kSpinsBeforeParking && is_worth_spinning(state);) {
+    for (const int end = spins + kSpinsAfterCollision; spins < end; ++spins) detail::cpu_relax();
+    state = state_.load(kRelaxed);
+    if (is_free() && state_.compare_exchange(state, state + kReader, kAcquire)) return state;
+  }
+
+  detail::SpinGuard guard(queue_lock_);
+  while (!state_.compare_exchange(state, is_free() ? state + kReader : state | kQueued, kAcquire)) {
+  }
+  if (is_free()) return state;
+  Waiter self(*this, true);
+  readers_.push_back(self);
+  ++waiting_readers_;
+  guard.unlock();
+  self.wait("RWMutex::lock_shared", site);
+  return asleep_.fetch_sub(1, kRelaxed) * kReader;
 }
 
 // Returns false unless `holder` is the last one, and others wait.
@@ -74,15 +178,58 @@ bool RWMutex::hand_over(State holder) noexcept {
   detail::Wakeups wakeups;
   const detail::SpinGuard guard(queue_lock_);
   // Acquires what the other readers released, to pass it on to the writer.
-  if (state_.load(detail::kAcquire) != (holder | kQueued)) return false;
+  if (state_.load(kAcquire) != (holder | kQueued)) return false;
   State next = kWriter;
   if (holder == kWriter && !readers_.empty()) {
-    next = static_cast<State>(wakeups.take_all(readers_)) * kReader;
+    asleep_.fetch_add(waiting_readers_, kRelaxed);
+    next = std::exchange(waiting_readers_, 0) * kReader;
+    wakeups.take_all(readers_);
   } else {
+    asleep_.fetch_add(1, kRelaxed);
     wakeups.take_first(writers_);
   }
-  state_.store(readers_.empty() && writers_.empty() ? next : next | kQueued, detail::kRelease);
+  state_.store(readers_.empty() && writers_.empty() ? next : next | kQueued, kRelease);
   return true;
+}
+
+// Readers that enter together found different counts, so they start at different records.
+inline void RWMutex::record_reader(State found, Hold hold) noexcept {
+  for (std::size_t step = 0; step < holders_.size(); ++step) {
+    detail::Holder& holder = holders_[(found / kReader + step) % holders_.size()];
+    if (holder.who() == 0) return holder.set(hold);
+  }
+}
+
+inline detail::Holder* RWMutex::own_record() noexcept {
+  const std::uint64_t reader = detail::current_holder() | Hold::kShared | Hold::kGuarded;
+  for (detail::Holder& holder : holders_) {
+    if ((holder.who() | Hold::kGuarded) == reader) return &holder;
+  }
+  return nullptr;
+}
+
+inline void RWMutex::forget_reader() noexcept {
+  if (detail::Holder* own = own_record()) [[likely]] {
+    return own->clear();
+  }
+  // Unless some reader has no record, the caller unlocks for another, and we cannot tell which.
+  const auto records = std::count_if(holders_.begin(), holders_.end(),
+                                     [](const auto& holder) { return holder.who() != 0; });
+  const State readers = state_.load(kRelaxed) / kReader;
+  if (readers == 0 || readers > static_cast<State>(records)) return;
+  for (detail::Holder& holder : holders_) holder.clear();
+}
+
+void RWMutex::loosen() noexcept {
+  detail::Holder* own = (state_.load(kRelaxed) & kWriter) != 0 ? &holders_.front() : own_record();
+  if (own != nullptr) own->loosen();
+}
+
+void RWMutex::orphan_waiters() noexcept {
+  if ((state_.load(kRelaxed) & kQueued) == 0) return;
+  const detail::SpinGuard guard(queue_lock_);
+  Waiter::orphan_all(readers_);
+  Waiter::orphan_all(writers_);
 }
 
 }  // namespace goro

@@ -1,5 +1,6 @@
 // Invariants:
-//  - The first request in the queue does not fit; whatever changes that serves the queue.
+//  - The first request in the queue does not fit; whoever changes that serves the queue, a batch
+//    for each hold of the lock.
 //  - A release and the request's context race to take it off the queue, under the lock, and the
 //    winner decides it. The waiter only reads the outcome.
 //  - A request shares the permits, because its context may end after the Semaphore is destroyed.
@@ -41,24 +42,23 @@ class Permits final : public Shared {
   }
 
   void withdraw(Request& request) noexcept {
-    Wakeups wakeups;
-    const SpinGuard guard(lock_);
-    request.withdrawn = true;
-    if (!request.is_linked()) return;
-    wakeups.take(list_for(request), request);
-    serve(wakeups);
+    change_and_serve([&](Wakeups& wakeups) {
+      request.withdrawn = true;
+      if (request.is_linked()) wakeups.take(list_for(request), request);
+    });
   }
 
   void give_back(std::int64_t weight) {
-    Wakeups wakeups;
-    const SpinGuard guard(lock_);
-    if (weight > held_) panic("semaphore: released more than held");
-    held_ -= weight;
-    serve(wakeups);
+    change_and_serve([&](Wakeups& /*wakeups*/) {
+      if (weight > held_) panic("semaphore: released more than held");
+      held_ -= weight;
+    });
   }
 
  private:
-  WaitList& list_for(const Request& request) noexcept {
+  static constexpr int kBatch = 64;
+
+  List<Sleeper>& list_for(const Request& request) noexcept {
     return request.weight > size_ ? hopeless_ : queue_;
   }
 
@@ -68,19 +68,39 @@ class Permits final : public Shared {
     return true;
   }
 
-  void serve(Wakeups& wakeups) noexcept {
-    while (auto* request = static_cast<Request*>(queue_.front())) {
-      if (!take_if_free(request->weight)) return;
+  template <class Change>
+  void change_and_serve(Change change) {
+    Ref<Permits> unfinished;  // those who are served may destroy the Semaphore
+    {
+      Wakeups wakeups;
+      const SpinGuard guard(lock_);
+      change(wakeups);
+      if (serve_batch(wakeups)) return;
+      unfinished = Ref<Permits>::share(*this);
+    }
+    for (;;) {
+      Wakeups wakeups;
+      const SpinGuard guard(lock_);
+      if (serve_batch(wakeups)) return;
+    }
+  }
+
+  // Returns whether that was all.
+  bool serve_batch(Wakeups& wakeups) noexcept {
+    for (int served = 0; served < kBatch; ++served) {
+      auto* request = static_cast<Request*>(queue_.front());
+      if (request == nullptr || !take_if_free(request->weight)) return true;
       request->granted = true;
       wakeups.take_first(queue_);
     }
+    return queue_.empty();
   }
 
   const std::int64_t size_;
   SpinLock lock_;
   std::int64_t held_ = 0;
-  WaitList queue_;
-  WaitList hopeless_;
+  List<Sleeper> queue_;
+  List<Sleeper> hopeless_;
 };
 
 }  // namespace detail

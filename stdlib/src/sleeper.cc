@@ -2,7 +2,14 @@
 
 #include <utility>
 
+#include <goro/detail/services.h>
+
 namespace goro::detail {
+
+void WaitList::sweep_into(List<Sleeper>& taken) noexcept {
+  taken.append(*this);
+  sweeps_.store(sweeps() + 1, std::memory_order_relaxed);
+}
 
 Wake Sleeper::park(const WaitReason& reason, Interruptible interruptible,
                    Clock::time_point deadline) noexcept {
@@ -30,40 +37,46 @@ void Sleeper::wake() noexcept {
 Wake Sleeper::sleep_in(WaitList& list, SpinGuard guard, const WaitReason& reason,
                        Interruptible interruptible, Clock::time_point deadline) noexcept {
   Sleeper sleeper;
+  const std::uint32_t sweeps = list.sweeps();
   list.push_back(sleeper);
   guard.unlock();
   const Wake wake = sleeper.park(reason, interruptible, deadline);
   if (wake == Wake::kUnparked) return wake;
 
   guard.lock();
-  const bool waker_is_coming = !sleeper.is_linked();
-  if (!waker_is_coming) list.remove(sleeper);
+  if (!sleeper.was_taken_from(list, sweeps)) {
+    list.remove(sleeper);
+    return wake;
+  }
   guard.unlock();
-  for (Backoff backoff; waker_is_coming && sleeper.state_.load(kAcquire) != kMissed;) {
-    backoff.pause();
+  // Its waker may have thousands to wake first, or be at this one already.
+  auto parked = reinterpret_cast<std::uintptr_t>(&current_waiter());
+  if (sleeper.state_.compare_exchange(parked, kAwake)) {
+    sleeper.sleep(reason);
+  } else {
+    for (Backoff backoff; sleeper.state_.load(kAcquire) != kMissed;) backoff.pause();
   }
   return wake;
 }
 
 Wakeups::~Wakeups() {
+  if (first_ == nullptr && swept_.empty()) return;
   while (first_ != nullptr) std::exchange(first_, first_->next_to_wake_)->wake();
+  while (Sleeper* sleeper = swept_.pop_front()) sleeper->wake();
+  schedule_point();
 }
 
-void Wakeups::take(WaitList& list, Sleeper& sleeper) noexcept {
+void Wakeups::take(List<Sleeper>& list, Sleeper& sleeper) noexcept {
   list.remove(sleeper);
   *std::exchange(end_, &sleeper.next_to_wake_) = &sleeper;
 }
 
-std::size_t Wakeups::take_first(WaitList& list) noexcept {
-  if (list.empty()) return 0;
+bool Wakeups::take_first(List<Sleeper>& list) noexcept {
+  if (list.empty()) return false;
   take(list, *list.front());
-  return 1;
+  return true;
 }
 
-std::size_t Wakeups::take_all(WaitList& list) noexcept {
-  std::size_t count = 0;
-  while (take_first(list) != 0) ++count;
-  return count;
-}
+void Wakeups::take_all(WaitList& list) noexcept { list.sweep_into(swept_); }
 
 }  // namespace goro::detail

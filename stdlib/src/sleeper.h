@@ -29,6 +29,11 @@ class Sleeper : public Linked<Sleeper> {
   }
   void wake() noexcept;
 
+  // Whether a waker has taken it off `list`, which it joined after so many `sweeps`.
+  [[nodiscard]] bool was_taken_from(const WaitList& list, std::uint32_t sweeps) const noexcept {
+    return list.sweeps() != sweeps || !is_linked();
+  }
+
   // Queues the caller, releases `guard` and sleeps. A wait that can be cut short takes the lock
   // again to leave the list, so its caller must keep both alive.
   static Wake sleep_in(WaitList& list, SpinGuard guard, const WaitReason& reason,
@@ -51,7 +56,7 @@ class Sleeper : public Linked<Sleeper> {
 };
 
 // Collects sleepers under a lock and wakes them, in order, when it is destroyed. Declare it before
-// the lock's guard.
+// the lock's guard, with no other spin lock held: a simulation may switch fibers after a wake-up.
 class Wakeups {
  public:
   Wakeups() = default;
@@ -59,14 +64,15 @@ class Wakeups {
   Wakeups& operator=(const Wakeups&) = delete;
   ~Wakeups();
 
-  void take(WaitList& list, Sleeper& sleeper) noexcept;
-  // Both return how many they took.
-  std::size_t take_first(WaitList& list) noexcept;
-  std::size_t take_all(WaitList& list) noexcept;
+  // Each takes constant time.
+  void take(List<Sleeper>& list, Sleeper& sleeper) noexcept;
+  bool take_first(List<Sleeper>& list) noexcept;  // false if it is empty
+  void take_all(WaitList& list) noexcept;
 
  private:
   Sleeper* first_ = nullptr;
   Sleeper** end_ = &first_;
+  List<Sleeper> swept_;
 };
 
 }  // namespace goro::detail

@@ -9,6 +9,7 @@
 #include <exception>
 #include <new>
 
+#include <goro/detail/blocked.h>
 #include <goro/detail/services.h>
 #include <goro/wait_group.h>
 
@@ -96,7 +97,11 @@ class GroupCounter {
     do {
       if (count(word) == 0) return Wake::kUnparked;
     } while (!word_.compare_exchange(word, word | kHasWaiters, kAcquire));
-    return Sleeper::sleep_in(waiters_, std::move(guard), reason, interruptible, deadline);
+    if (deadline != kNoDeadline) {
+      return Sleeper::sleep_in(waiters_, std::move(guard), reason, interruptible, deadline);
+    }
+    const Blocked blocked = Blocked::by_group(current_waiter().notes(), this);
+    return Sleeper::sleep_in(waiters_, std::move(guard), reason, interruptible);
   }
 
   void destroy_if_unused(Word word) noexcept {
@@ -118,14 +123,21 @@ constexpr GroupCounter::Word kMember = GroupCounter::kUnit + GroupCounter::kRefe
 
 Membership::Membership(GroupCounter& counter) : counter_(&counter) { counter.add(kMember); }
 
+void Membership::start() noexcept {
+  member_ = &current_waiter().notes();
+  member_->group.store(counter_, kRelaxed);
+}
+
 void Membership::finish() {
   schedule_point();
+  member_->group.store(nullptr, kRelaxed);
   if (!counter_->subtract(kMember)) panic(GroupCounter::kNegative);
   counter_ = nullptr;
 }
 
 void Membership::drop() noexcept {
-  if (started_ || !counter_->subtract(kMember)) counter_->release();
+  if (member_ != nullptr) member_->group.store(nullptr, kRelaxed);
+  if (member_ != nullptr || !counter_->subtract(kMember)) counter_->release();
 }
 
 }  // namespace detail

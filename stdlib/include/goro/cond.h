@@ -27,11 +27,17 @@ struct Locker {
   template <Lockable Lock>
   constexpr explicit Locker(Lock* target) noexcept
       : object(target),
-        lock([](void* erased) { static_cast<Lock*>(erased)->lock(); }),
+        lock([](void* erased, [[maybe_unused]] std::source_location site) {
+          if constexpr (requires(Lock& typed) { typed.lock(site); }) {
+            static_cast<Lock*>(erased)->lock(site);
+          } else {
+            static_cast<Lock*>(erased)->lock();
+          }
+        }),
         unlock([](void* erased) { static_cast<Lock*>(erased)->unlock(); }) {}
 
   void* object = nullptr;
-  void (*lock)(void*) = nullptr;
+  void (*lock)(void*, std::source_location) = nullptr;
   void (*unlock)(void*) = nullptr;
 };
 

@@ -11,6 +11,7 @@
 
 #include <goro/defer.h>
 #include <goro/detail/atomic.h>
+#include <goro/detail/holder.h>
 
 namespace goro {
 
@@ -41,6 +42,7 @@ class Once {
   void finish() noexcept;
 
   detail::Atomic<std::uintptr_t> state_;
+  detail::Holder runner_;
 };
 
 }  // namespace goro

@@ -19,6 +19,7 @@ namespace goro {
 namespace detail {
 
 class GroupCounter;
+struct FiberNotes;
 
 // A fiber's place in a WaitGroup. It keeps the counter alive.
 class Membership {
@@ -31,14 +32,14 @@ class Membership {
 
   // Once started, only finish() counts as done. So a fiber that throws is reported before the
   // program can get past wait() and exit.
-  void start() noexcept { started_ = true; }
+  void start() noexcept;
   void finish();
 
  private:
   void drop() noexcept;
 
   GroupCounter* counter_;
-  bool started_ = false;
+  FiberNotes* member_ = nullptr;  // once it has started
 };
 
 template <class F>

@@ -1,6 +1,10 @@
 // An intrusive queue that is one pointer wide, so that the types that embed it stay small.
 #pragma once
 
+#include <atomic>
+#include <cstdint>
+#include <utility>
+
 namespace goro::detail {
 
 template <class Node>
@@ -61,12 +65,34 @@ class List {
     if (node != nullptr) remove(*node);
     return node;
   }
+  // Leaves `other` empty.
+  void append(List& other) noexcept {
+    Node* const first = std::exchange(other.front_, nullptr);
+    if (empty()) {
+      front_ = first;
+    } else if (first != nullptr) {
+      std::swap(front_->previous_->next_, first->previous_->next_);
+      std::swap(front_->previous_, first->previous_);
+    }
+  }
 
  private:
   Node* front_ = nullptr;
 };
 
 class Sleeper;
-using WaitList = List<Sleeper>;
+
+// A queue that can also be taken whole, in one step. Its sleepers then stay linked to each other,
+// and learn from the count that they have left it.
+class WaitList : public List<Sleeper> {
+ public:
+  [[nodiscard]] std::uint32_t sweeps() const noexcept {
+    return sweeps_.load(std::memory_order_relaxed);
+  }
+  void sweep_into(List<Sleeper>& taken) noexcept;
+
+ private:
+  std::atomic<std::uint32_t> sweeps_ = 0;
+};
 
 }  // namespace goro::detail
