@@ -8,6 +8,7 @@
 #include "fiber/thread_state.h"
 #include "os/fatal.h"
 #include "os/sanitizer_support.h"
+#include "os/thread_locals.h"
 
 namespace goro::detail {
 namespace {
@@ -80,7 +81,7 @@ bool TimerHeap::disarm(Alarm& alarm, bool wait_for_callback) noexcept {
     if (heap == nullptr) return false;
     was_armed = heap->erase(alarm) || was_armed;
     if (!wait_for_callback || heap->firing_alarm_ != &alarm ||
-        heap->firing_thread_ == &this_thread()) {
+        heap->firing_thread_ == thread_token()) {
       return was_armed;
     }
   }
@@ -139,7 +140,7 @@ void TimerHeap::bequeath(Alarm& alarm, Clock::time_point deadline, Runtime& heir
 // The callback may destroy the alarm.
 void TimerHeap::call(Alarm& alarm, Alarm::Callback callback, Guard& guard) noexcept {
   firing_alarm_ = &alarm;
-  firing_thread_ = &this_thread();
+  firing_thread_ = thread_token();
   void* argument = alarm.argument_;
   const bool is_observed = alarm.kind_ != Alarm::Kind::kWaitDeadline;
   guard.unlock();
