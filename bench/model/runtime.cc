@@ -6,6 +6,8 @@
 #include <string_view>
 #include <utility>
 
+#include <goro/detail/nesting.h>
+#include <goro/detail/panic_at.h>
 #include <goro/detail/services.h>
 #include <goro/detail/spin_lock.h>
 #include <goro/detail/waiter.h>
@@ -73,9 +75,12 @@ void free_block(void* block, std::size_t size, std::size_t /*alignment*/) noexce
   model::release(block, size);
 }
 
+void call_shallowly(Step step, void* argument) noexcept { step(argument); }
+
 std::uint32_t random_below(std::uint32_t bound) noexcept { return model::random_below(bound); }
 
 void panic(const char* message) { bench::fail(message); }
+void panic_at(const char* message, std::source_location /*site*/) { bench::fail(message); }
 void fatal(std::string_view message) noexcept { bench::fail(message); }
 
 void add_to_counter(Counter counter, std::int64_t /*delta*/) noexcept {
@@ -90,6 +95,7 @@ std::atomic<int> running_simulations;
 void yield_if_simulated() noexcept {}
 bool in_simulation() noexcept { return false; }
 bool on_plain_thread() noexcept { return model::plain_threads; }
+// Every core passes for one thread, so no sender gives way to another: see Pacer.
 void note_use(std::uint32_t& /*last_thread*/, unsigned /*cache_lines*/) noexcept {}
 
 }  // namespace goro::detail

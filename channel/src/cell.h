@@ -1,8 +1,9 @@
 // One cell of the infinite array. docs/channel.md draws its life-cycle.
 //
 // Invariants:
-//  - A cell has at most one visitor per side: the holders of its ticket from S, R and B. Each sets
-//    its `departed` flag as its last touch. Only a parked operation comes back, to withdraw.
+//  - A cell has at most one visitor per side: the holders of its ticket from S, R and B. The sender
+//    and the receiver each mark their departure as their last touch, and so does the expander of an
+//    INTERRUPTED_SEND cell. Only a parked operation comes back, to withdraw.
 //    Others in the segment may glance at its state, as a hint.
 //  - A parked Operation is read only by the thread that moved the cell to a RESUMING state, or by a
 //    sole peer: a ticket holder that no expander competes with. Its owner does not leave until the
@@ -16,6 +17,7 @@
 #include <cstdint>
 
 #include <goro/detail/atomic.h>
+#include <goro/detail/channel_handle.h>
 #include <goro/detail/operation.h>
 #include <goro/detail/waiter.h>
 
@@ -45,10 +47,9 @@ inline constexpr std::uintptr_t kCoroutineSendTag = 1;
 inline constexpr std::uintptr_t kCoroutineRcvTag = 2;
 inline constexpr std::uintptr_t kCoroutineTags = kCoroutineSendTag | kCoroutineRcvTag;
 
-inline CellState coroutine_state(Operation& operation) noexcept {
-  return CellState{
-      reinterpret_cast<std::uintptr_t>(&operation) |
-      (operation.direction == Direction::kSend ? kCoroutineSendTag : kCoroutineRcvTag)};
+inline CellState coroutine_state(Operation& operation, Direction direction) noexcept {
+  return CellState{reinterpret_cast<std::uintptr_t>(&operation) |
+                   (direction == Direction::kSend ? kCoroutineSendTag : kCoroutineRcvTag)};
 }
 inline bool is_coroutine_send(CellState state) noexcept {
   return (static_cast<std::uintptr_t>(state) & kCoroutineSendTag) != 0;
@@ -73,11 +74,20 @@ inline CellState interrupted_state(Direction direction) noexcept {
   return direction == Direction::kSend ? CellState::INTERRUPTED_SEND : CellState::INTERRUPTED_RCV;
 }
 
-// The element follows in memory, at SegmentLayout::value_offset.
+// How a visitor left. The second to come to an INTERRUPTED cell always says so, which spares the
+// sweep reading any state. These are bits, so that one AND combines two of them.
+enum Departure : std::uint8_t { kNotYet = 0, kLeftSpoiled = 1, kLeft = 3 };
+
+// The element follows in memory, at ElementType::value_offset.
 struct Cell {
-  void depart(Side side) noexcept { departed[side].store(true, kRelease); }
+  void depart(Side side, Departure how = kLeft) noexcept { departed[side].store(how, kRelease); }
   [[nodiscard]] bool has_departed(Side side) const noexcept {
-    return departed[side].load(kAcquire);
+    return departed[side].load(kAcquire) != kNotYet;
+  }
+  // Of the sender and the receiver together: the lesser.
+  [[nodiscard]] Departure departure() const noexcept {
+    return static_cast<Departure>(departed[kSenders].load(kAcquire) &
+                                  departed[kReceivers].load(kAcquire));
   }
 
   // Tries to win the operation that `parked` points to. On success the cell stays in `resuming`,
@@ -122,11 +132,15 @@ struct Cell {
   }
 
   Atomic<CellState> state;
-  std::array<InnerAtomic<bool>, kSides> departed;
+  std::array<InnerAtomic<Departure>, kSides> departed;
 };
 
-// Where the element may start: in the cell's tail padding, if it fits there.
-inline constexpr std::size_t kCellHeaderSize =
-    sizeof(Atomic<CellState>) + kSides * sizeof(Atomic<bool>);
+// The element starts in the cell's tail padding, if it fits there.
+static_assert(kCellHeaderSize == sizeof(Cell::state) + sizeof(Cell::departed));
+
+constexpr std::size_t cell_stride(std::size_t size, std::size_t alignment) noexcept {
+  return round_up(round_up(kCellHeaderSize, alignment) + size,
+                  alignment > alignof(Cell) ? alignment : alignof(Cell));
+}
 
 }  // namespace goro::detail

@@ -3,59 +3,88 @@
 
 #include <new>
 
+#include <goro/detail/nesting.h>
 #include <goro/detail/services.h>
 #include <goro/errors.h>
 
 namespace goro::detail {
-namespace {
 
-std::size_t first_segment_offset(const SegmentLayout& layout) {
-  return (sizeof(Channel) + layout.alignment - 1) & ~(std::size_t{layout.alignment} - 1);
-}
+// The first segment's header fills the last line, and its cells take the next.
+static_assert(sizeof(Channel) + sizeof(Segment) == 5 * kCacheLine);
 
-static_assert(sizeof(Channel) == 4 * kCacheLine);
-
-}  // namespace
-
-Channel::Channel(const ElementType& type, std::size_t capacity,
+Channel::Channel(const ElementType& type, std::size_t capacity, Buffer buffer,
                  const SegmentLayout& layout) noexcept
     : type_(type),
-      capacity_(capacity),
-      cells_(layout, reinterpret_cast<std::byte*>(this) + first_segment_offset(layout),
-             capacity < kEndless ? capacity : 0) {
-  cells_.known_buffer_end().store(std::min<Ticket>(capacity, kEndless), kRelaxed);
-}
+      stride_(layout.stride),
+      buffer_(buffer),
+      flags_(drops() ? kDrops : Flags{0}),
+      cells_(layout, reinterpret_cast<std::byte*>(this) + layout.offset_after(sizeof(Channel)),
+             capacity, expands()) {}
 
-std::size_t Channel::allocation_size(const SegmentLayout& layout) noexcept {
-  return first_segment_offset(layout) + layout.bytes(layout.inline_cells);
-}
-
-Channel* Channel::create(const ElementType& type, std::size_t capacity) noexcept {
+Channel* Channel::create(const ElementType& type, std::size_t capacity, Buffer buffer) noexcept {
   const SegmentLayout layout(type);
-  void* memory = allocate_block(allocation_size(layout), layout.alignment);
-  return ::new (memory) Channel(type, capacity, layout);
+  void* memory =
+      allocate_block(layout.block_size(sizeof(Channel), layout.inline_cells), layout.alignment);
+  return ::new (memory) Channel(type, capacity, buffer, layout);
 }
 
 void Channel::release() noexcept {
   // Nobody else can copy the only handle.
   if (handles_.load(kAcquire) != 1 && handles_.fetch_sub(1, kAcquireRelease) != 1) return;
   delete feeder_;
-  if (cells_.orphan(type_.destroy)) destroy();
+  // A value that was never received may hold the last handle of the next channel in a long list.
+  if (type_.has_destructor &&
+      cells_.sender_tickets(cells_.read(kSenders)) > cells_.read(kReceivers)) {
+    return call_shallowly(orphan, this);
+  }
+  orphan(this);
+}
+
+void Channel::orphan(void* channel) noexcept {
+  Channel& self = *static_cast<Channel*>(channel);
+  if (self.cells_.orphan(self.type_)) self.destroy();
 }
 
 void Channel::destroy() noexcept {
   const SegmentLayout layout = cells_.layout();
   this->~Channel();
-  free_block(this, allocation_size(layout), layout.alignment);
+  free_block(this, layout.block_size(sizeof(Channel), layout.inline_cells), layout.alignment);
+}
+
+void Channel::set_feeder(Feeder* feeder) noexcept {
+  feeder_ = feeder;
+  flags_.store(kFed, kRelaxed);
+}
+
+bool Channel::change_flag(Flags flag, bool set, std::memory_order order) noexcept {
+  for (Flags seen = flags_.load(order); ((seen & flag) != 0) != set;) {
+    if (flags_.compare_exchange(seen, static_cast<Flags>(seen ^ flag), order)) return true;
+  }
+  return false;
 }
 
 std::size_t Channel::length() const noexcept {
-  if (capacity_ == 0) return 0;
+  if (is_rendezvous()) return 0;
   // By the buffer theorem, what is not free is full. No cell from S on holds a dead sender.
-  const Ticket end = expands() ? buffer_end() : cells_.read(kReceivers) + kEndless;
+  const Ticket size = std::min<Ticket>(capacity(), kEndless);
+  const Ticket end = expands() ? buffer_end() : cells_.read(kReceivers) + size;
   const Ticket sent = cells_.sender_tickets(cells_.read(kSenders));
-  const Ticket size = std::min<Ticket>(capacity_, kEndless);
   return size - std::min(size, end - std::min(end, sent));
+}
+
+Slot Channel::enter_segment(Side side, Ticket ticket) noexcept {
+  bool is_first = false;
+  const Slot slot = cells_.find_and_move_forward(side, ticket, is_first);
+  if (!is_first) return slot;
+  std::uint32_t thread = last_thread_.load(kRelaxed);
+  note_use(thread, static_cast<unsigned>(cells_.layout().cells() * stride_ / kCacheLine));
+  last_thread_.store(thread, kRelaxed);
+  // In a rendezvous nobody can run ahead alone, and a feeder sends under its lock.
+  if (side == kSenders && !is_rendezvous() && !has_hint(kFed | kDrops) && !kMinimalLimits &&
+      cells_.pacer().note_sender(thread)) {
+    change_flag(kContended, true, kRelaxed);
+  }
+  return slot;
 }
 
 // Parking costs a thread and its peer several cache misses. The long pauses also let the peer get
@@ -63,7 +92,7 @@ std::size_t Channel::length() const noexcept {
 bool Channel::linger_if_plain_thread(const Cell& cell, CellState seen) const noexcept {
   constexpr int kRounds = kMinimalLimits ? 0 : 8;
   if (!on_plain_thread()) return false;
-  const std::size_t spins_per_round = std::clamp<std::size_t>(capacity_, 24, 64);
+  const std::size_t spins_per_round = std::clamp<std::size_t>(capacity(), 24, 64);
   for (int round = 0; round < kRounds; ++round) {
     for (std::size_t spin = 0; spin < spins_per_round; ++spin) cpu_relax();
     if (cell.state.load(kRelaxed) != seen) return true;
@@ -81,7 +110,7 @@ void Channel::on_interrupt(Operation& operation) noexcept {
   // A peer that finds the wait over marks the cell itself, and reads `operation` until it has.
   const CellState interrupted = interrupted_state(operation.direction);
   for (Backoff backoff;; backoff.pause()) {
-    CellState state = coroutine_state(operation);
+    CellState state = coroutine_state(operation, operation.direction);
     if (operation.cell->state.compare_exchange(state, interrupted) || state == interrupted) break;
   }
   operation.channel->await_sole_peer(operation);
@@ -103,7 +132,14 @@ void Channel::on_interrupted_cell(Segment& segment) noexcept {
 }
 
 Channel* create_channel(const ElementType& type, std::size_t capacity) noexcept {
-  return Channel::create(type, capacity);
+  const Buffer buffer = capacity < kEndless ? Buffer::kBounded : Buffer::kUnbounded;
+  return Channel::create(type, capacity, capacity == 0 ? Buffer::kNone : buffer);
+}
+
+Channel* create_channel(const ElementType& type, std::size_t capacity, Overflow overflow) noexcept {
+  return Channel::create(
+      type, capacity,
+      overflow == Overflow::drop_oldest ? Buffer::kDropsOldest : Buffer::kDropsNewest);
 }
 
 void retain(Channel& channel) noexcept { channel.retain(); }

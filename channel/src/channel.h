@@ -23,10 +23,13 @@
 #include <goro/detail/channel_handle.h>
 #include <goro/detail/feeder.h>
 #include <goro/detail/operation.h>
+#include <goro/detail/services.h>
+#include <goro/detail/spin_lock.h>
 #include <goro/detail/waiter.h>
 
 #include "cell.h"
-#include "segment_list.h"
+#include "cell_array.h"
+#include "element.h"
 
 namespace goro::detail {
 
@@ -42,21 +45,35 @@ enum class Outcome : std::uint8_t {
   kClosed,      // call await_close() before acting on it
   kParked,      // in operation.cell
   kWouldBlock,  // only in Mode::kTry
-  kRetry,       // only inside the channel: the cell was of no use
+  kRetry,       // the cell was of no use
 };
 
-class alignas(kCacheLine) Channel {
+enum class Buffer : std::uint8_t { kNone, kBounded, kUnbounded, kDropsOldest, kDropsNewest };
+
+// Starts on a cache line.
+class Channel {
  public:
-  static Channel* create(const ElementType& type, std::size_t capacity) noexcept;
+  static Channel* create(const ElementType& type, std::size_t capacity, Buffer buffer) noexcept;
 
   void retain() noexcept { handles_.fetch_add(1, kRelaxed); }
   void release() noexcept;
 
-  [[nodiscard]] std::size_t capacity() const noexcept { return capacity_; }
+  [[nodiscard]] bool is_rendezvous() const noexcept { return buffer_ == Buffer::kNone; }
+  [[nodiscard]] std::size_t capacity() const noexcept { return cells_.capacity(); }
   [[nodiscard]] std::size_t length() const noexcept;
 
-  [[nodiscard]] Feeder* feeder() const noexcept { return feeder_; }
-  void set_feeder(Feeder* feeder) noexcept { feeder_ = feeder; }
+  [[nodiscard]] Feeder* feeder() const noexcept { return has_hint(kFed) ? feeder_ : nullptr; }
+  void set_feeder(Feeder* feeder) noexcept;
+
+  // Whole calls, for a caller that is_unwatched(). Each takes its ticket and settles the commonest
+  // states of its cell, and leaves the rest to the general procedure below.
+  template <std::size_t kSize>
+  void send_quickly(void* value, std::source_location site);
+  template <std::size_t kSize>
+  void receive_quickly(void* optional, std::source_location site);
+  // The same calls in full, for any caller.
+  void send_and_wait(void* value, std::source_location site);
+  void receive_and_wait(void* optional, std::source_location site);
 
   // The paper's send(e) and receive(), up to the point of parking.
   template <Mode kMode>
@@ -65,21 +82,26 @@ class alignas(kCacheLine) Channel {
   [[nodiscard]] Outcome receive(Operation& operation, std::source_location site = {}) noexcept;
 
   // Those two in Mode::kTry, where operation.waiter is null unless it is a registering sender, and
-  // in Mode::kSelect.
-  [[nodiscard]] Outcome try_send(Operation& operation) noexcept;
-  [[nodiscard]] Outcome try_receive(Operation& operation) noexcept;
+  // in Mode::kSelect. Trying once takes at most one ticket, and may end in kRetry.
+  [[nodiscard]] Outcome try_send_once(Operation& operation) noexcept;
+  [[nodiscard]] Outcome try_receive_once(Operation& operation) noexcept;
+  [[nodiscard]] Outcome try_send(Operation& operation) noexcept {
+    Outcome outcome = Outcome::kRetry;
+    while (outcome == Outcome::kRetry) outcome = try_send_once(operation);
+    return outcome;
+  }
+  [[nodiscard]] Outcome try_receive(Operation& operation) noexcept {
+    Outcome outcome = Outcome::kRetry;
+    while (outcome == Outcome::kRetry) outcome = try_receive_once(operation);
+    return outcome;
+  }
   [[nodiscard]] Outcome register_send(Operation& operation) noexcept;
   [[nodiscard]] Outcome register_receive(Operation& operation) noexcept;
 
-  // Parks an operation that Mode::kBlock left in a cell. Returns false if the channel was closed.
-  // Throws Interrupted.
-  [[nodiscard, gnu::always_inline]] static bool park(Operation& operation) {
-    const Wake wake = operation.waiter->park();
-    if (wake == Wake::kUnparked && !operation.woken_by_close) [[likely]] {
-      return true;
-    }
-    return fail_parked(operation, wake);
-  }
+  // How a try ends, where a few loads can tell. False says nothing.
+  [[nodiscard]] bool is_plainly_full() const noexcept;
+  [[nodiscard]] bool is_plainly_empty() const noexcept;
+  [[nodiscard]] bool is_plainly_drained() const noexcept;
 
   // The paper's onInterrupt: withdraws a parked operation that no peer completed. Its wait must be
   // over. The channel may be freed by this call.
@@ -87,22 +109,34 @@ class alignas(kCacheLine) Channel {
 
   // Returns false if the channel was closed already.
   [[nodiscard]] bool close() noexcept;
+
   void await_close() const noexcept;
 
-  // Whether a try is worth its cost. These write nothing.
-  [[nodiscard]] bool may_send() const noexcept {
-    const Ticket s = cells_.read(kSenders);
-    return (s & kClosedFlag) != 0 || s < buffer_end();
+  // Whether a try is worth its cost. These take no ticket. If it is not, or the try then fails, the
+  // case has not been ready since for as long as has_moved() says no of the `mark`. Of a bounded
+  // buffer's "full" that holds only if it is `exact`, which waits for operations in flight.
+  [[nodiscard]] bool may_send(Ticket& mark, bool exact) noexcept {
+    if (drops()) return true;
+    for (;;) {
+      const Ticket s = cells_.read(kSenders);
+      mark = is_rendezvous() ? s : cells_.read(kReceivers);
+      if ((s & kClosedFlag) != 0 || s < buffer_end()) return true;
+      if (!exact || is_full(s)) return false;
+    }
   }
-  [[nodiscard]] bool may_receive() const noexcept {
-    const Ticket r = cells_.read(kReceivers);
+  [[nodiscard]] bool may_receive(Ticket& mark) const noexcept {
+    mark = cells_.read(kReceivers);
     // In this order: a close ends the standby, and shows in S.
-    return standby_.load() != nullptr || r < cells_.read(kSenders);
+    return has_standby() || mark < cells_.read(kSenders);
   }
-
-  // Changes whenever a case that was not ready may have become so.
-  [[nodiscard]] Ticket version() const noexcept {
-    return cells_.read(kSenders) + cells_.read(kReceivers);
+  // Only peers can make a case ready, so calls in the same direction do not count. A select that
+  // stands by is the exception: it shows as a receiver.
+  [[nodiscard]] bool has_moved(Direction direction, Ticket mark) const noexcept {
+    const Ticket s = cells_.read(kSenders);
+    if (direction == Direction::kSend) {
+      return (s & kClosedFlag) != 0 || cells_.read(kReceivers) > mark;
+    }
+    return s > mark || ((flags_.load() & kHadStandby) != 0 && cells_.read(kReceivers) > mark);
   }
 
   // A select cannot park in a rendezvous channel's cells as both sender and receiver, since one
@@ -114,89 +148,179 @@ class alignas(kCacheLine) Channel {
  private:
   friend struct ChannelInspector;  // defined by tests
 
-  // A capacity from here on cannot be filled, and B would overflow.
-  static constexpr Ticket kEndless = Ticket{1} << 62;
+  // All that is out of the ordinary, so that one test keeps it off the quick paths.
+  using Flags = std::uint8_t;
+  static constexpr Flags kFed = 1;
+  static constexpr Flags kDrops = 2;
+  static constexpr Flags kHadStandby = 4;
+  static constexpr Flags kClosing = 8;     // a closer has been chosen, and S is or will be marked
+  static constexpr Flags kClosed = 16;     // its sweep is over
+  static constexpr Flags kContended = 32;  // the next sender gives way: see Pacer
+  static constexpr Flags kConcernSenders = kDrops | kClosing | kContended;
+  static constexpr Flags kConcernReceivers = kFed | kClosing;
 
-  Channel(const ElementType& type, std::size_t capacity, const SegmentLayout& layout) noexcept;
+  Channel(const ElementType& type, std::size_t capacity, Buffer buffer,
+          const SegmentLayout& layout) noexcept;
   ~Channel() = default;
-  static std::size_t allocation_size(const SegmentLayout& layout) noexcept;
+  static void orphan(void* channel) noexcept;
   void destroy() noexcept;
 
-  [[nodiscard]] bool expands() const noexcept { return capacity_ != 0 && capacity_ < kEndless; }
+  [[nodiscard]] bool has_hint(Flags flags) const noexcept {
+    return (flags_.load(kRelaxed) & flags) != 0;
+  }
+  // Returns false if it was so already.
+  bool change_flag(Flags flag, bool set, std::memory_order order = kSeqCst) noexcept;
+
+  [[nodiscard]] bool expands() const noexcept { return buffer_ == Buffer::kBounded; }
+  [[nodiscard]] bool drops() const noexcept { return buffer_ > Buffer::kUnbounded; }
 
   // Senders with tickets below this need not wait. R + capacity is where B is bound to get to, so
   // no sender waits for an expansion that is merely late.
   [[nodiscard]] Ticket buffer_end() const noexcept {
-    if (capacity_ == 0) return cells_.read(kReceivers);
-    if (capacity_ >= kEndless) return kEndless;
-    return std::max(cells_.read(kExpanders), cells_.read(kReceivers) + capacity_);
+    if (is_rendezvous()) return cells_.read(kReceivers);
+    if (!expands()) return kEndless;
+    return std::max(cells_.read(kExpanders), cells_.read(kReceivers) + capacity());
   }
 
+  template <std::size_t kSize>
+  [[nodiscard]] std::size_t stride() const noexcept {
+    return kSize != 0 ? cell_stride(kSize, kSize) : stride_;
+  }
+  // The caller holds `ticket`, and must depart from the cell.
+  [[nodiscard, gnu::always_inline]] Slot find(Side side, Ticket ticket) noexcept {
+    Slot slot;
+    return cells_.find_by_cursor(side, ticket, stride_, slot) ? slot : enter_segment(side, ticket);
+  }
+  Slot enter_segment(Side side, Ticket ticket) noexcept;
+
+  // Sending, in send.cc.
+  void go_on_sending(void* value, std::source_location site, Ticket s);
+  Outcome heed_flags(Operation& operation) noexcept;
+  template <Mode kMode>
+  Outcome send_with(Ticket s, Operation& operation, std::source_location site) noexcept;
   template <Mode kMode>
   Outcome update_cell_send(Operation& operation, const Slot& slot, Ticket s,
                            std::source_location site) noexcept;
-  [[nodiscard]] bool fits_in_buffer(Ticket s) noexcept;
+  template <std::size_t kSize>
+  void give_to_receiver(Cell& cell, Operation& receiver, void* value) noexcept;
+  template <std::size_t kSize>
+  bool try_buffer(Cell& cell, CellState seen, void* value) noexcept;
+  void conclude_send(Operation& operation, Outcome outcome, std::source_location site);
+  [[nodiscard]] bool fits_in_buffer(Ticket s, Ticket& end) noexcept;
   [[nodiscard]] bool is_full(Ticket s) noexcept;
 
+  // Overflow policies, in overflow.cc.
+  Outcome send_or_drop_newest(Operation& operation) noexcept;
+  Outcome send_and_drop_oldest(Operation& operation) noexcept;
+  Outcome try_send_with(Ticket s, Operation& operation) noexcept;
+  void drop_cells(Ticket r, std::size_t count) noexcept;
+
+  // Receiving, in receive.cc.
+  void go_on_receiving(void* optional, std::source_location site, Ticket r);
   template <Mode kMode>
   Outcome update_cell_receive(Operation& operation, const Slot& slot, Ticket r,
                               std::source_location site) noexcept;
   template <Mode kMode>
   Outcome arrive_first(Operation& operation, const Slot& slot, Ticket r, CellState seen,
                        std::source_location site) noexcept;
-  void finish_receive(Cell& cell, const Waiter* claimant) noexcept;
-  void expand_buffer(const Waiter* claimant) noexcept;
-  void expand_buffer_from(Ticket b, const Waiter* claimant) noexcept;
-  bool update_cell_expand(Cell& cell, Ticket b, const Waiter* claimant) noexcept;
+  template <std::size_t kSize>
+  void take_from_sender(Slot slot, Operation& sender, void* optional,
+                        const Waiter* claimant) noexcept;
+  void conclude_receive(Operation& operation, Outcome outcome);
+  void finish_receive(Slot slot, const Waiter* claimant) noexcept;
+  void expand_buffer_and_depart(Slot slot, Ticket b, const Waiter* claimant) noexcept;
+  bool expand_over(Ticket b, Segment& held, const Waiter* claimant) noexcept;
+  bool update_cell_expand(Cell& cell, const Waiter* claimant) noexcept;
 
   // Gives a buffer a moment to fill or drain before a plain thread parks. Returns true if the cell
   // has changed from `seen`.
   template <Mode kMode>
   [[nodiscard]] bool linger(const Cell& cell, CellState seen) const noexcept {
-    return kMode == Mode::kBlock && capacity_ != 0 && linger_if_plain_thread(cell, seen);
+    return kMode == Mode::kBlock && !is_rendezvous() && linger_if_plain_thread(cell, seen);
   }
   [[nodiscard]] bool linger_if_plain_thread(const Cell& cell, CellState seen) const noexcept;
 
   // Moves the cell from `seen` to the operation's Coroutine state.
-  template <Mode kMode>
+  template <Mode kMode, Direction kDirection>
   bool try_park_in(const Slot& slot, Ticket ticket, CellState seen, Operation& operation,
                    std::source_location site) noexcept;
+  // Parks an operation that Mode::kBlock left in a cell. Returns false if the channel was closed.
+  // Throws Interrupted.
+  [[nodiscard, gnu::always_inline]] static bool park(Operation& operation) {
+    const Wake wake = operation.waiter->park();
+    if (wake == Wake::kUnparked && !operation.woken_by_close) [[likely]] {
+      return true;
+    }
+    return fail_parked(operation, wake);
+  }
   static bool fail_parked(Operation& operation, Wake wake);
   void await_sole_peer(const Operation& operation) const noexcept;
   void on_interrupted_cell(Segment& segment) noexcept;
 
+  [[nodiscard]] bool has_standby() const noexcept {
+    return (flags_.load() & kHadStandby) != 0 && standby_.load() != nullptr;
+  }
   [[nodiscard]] bool has_standby_besides(const Waiter* waiter) noexcept;
   [[nodiscard]] bool take_from_standby(void* optional, const Waiter* claimant) noexcept;
   [[nodiscard]] Operation* standby_besides(const Waiter* waiter) const noexcept;
   void unlink_standby(Operation& operation) noexcept;
 
-  Operation* fail_parked_operations() noexcept;
+  // Closing, in close.cc.
+  class Failed;
+  bool fail_parked_in(Cell& cell, Ticket ticket, Failed& failed) noexcept;
 
-  // Four cache lines in all: see SegmentList. The first is only read, but for rare events.
+  // Four cache lines and a half: see CellArray. The first is written twice per segment.
   const ElementType& type_;
-  const std::size_t capacity_;
+  const std::uint32_t stride_;
+  const Buffer buffer_;
+  Atomic<Flags> flags_;
+  CellArray cells_;
   Feeder* feeder_ = nullptr;
-  InnerAtomic<Operation*> standby_;  // changed under the list's lock
-  [[no_unique_address]] SegmentList cells_;
-  Atomic<bool> swept_;
+  InnerAtomic<Operation*> standby_;
   Atomic<std::uint32_t> handles_{1};
+  InnerAtomic<std::uint32_t> last_thread_;  // for note_use()
+  InnerSpinLock standby_lock_;
 };
 
-template <Mode kMode>
+template <Mode kMode, Direction kDirection>
 [[gnu::always_inline]] inline bool Channel::try_park_in(const Slot& slot, Ticket ticket,
                                                         CellState seen, Operation& operation,
                                                         std::source_location site) noexcept {
   if constexpr (kMode == Mode::kBlock) {
     operation.waiter = &current_waiter();
-    const char* what = operation.direction == Direction::kSend ? "chan send" : "chan receive";
+    const char* what = kDirection == Direction::kSend ? "chan send" : "chan receive";
     operation.waiter->begin_wait({what, this, site}, Interruptible::kYes);
   }
   operation.segment = slot.segment;
   operation.cell = slot.cell;
   operation.ticket = ticket;
-  if (slot.cell->state.compare_exchange(seen, coroutine_state(operation))) return true;
+  if (slot.cell->state.compare_exchange(seen, coroutine_state(operation, kDirection))) return true;
   if constexpr (kMode == Mode::kBlock) operation.waiter->abandon_wait();
   return false;
+}
+
+[[gnu::always_inline]] inline bool Channel::is_plainly_full() const noexcept {
+  const Ticket s = cells_.read(kSenders);
+  if ((s & kClosedFlag) != 0) return false;
+  if (is_rendezvous()) return s >= cells_.read(kReceivers);
+  if (s < cells_.known_buffer_end().load(kRelaxed)) return false;
+  // As is_full(), where there is nobody to wait for.
+  const Ticket r = cells_.read(kReceivers);
+  return cells_.known_to_have_departed(kSenders, s) &&
+         cells_.known_to_have_departed(kReceivers, r) && s >= r + capacity() &&
+         s >= cells_.read(kExpanders) && r == cells_.read(kReceivers);
+}
+
+[[gnu::always_inline]] inline bool Channel::is_plainly_empty() const noexcept {
+  // Reading the counters of a closed channel would only waste time.
+  if (has_hint(kFed | kClosed)) return false;
+  const Ticket r = cells_.read(kReceivers);
+  return (flags_.load() & kHadStandby) == 0 && r >= cells_.read(kSenders);
+}
+
+[[gnu::always_inline]] inline bool Channel::is_plainly_drained() const noexcept {
+  return (flags_.load(kAcquire) & kClosed) != 0 &&
+         cells_.read(kReceivers) >= cells_.sender_tickets(kClosedFlag);
 }
 
 // The operation's waiter if that is registering, which decides ties with other selects.
@@ -221,25 +345,35 @@ class FeederWatch {
   ChannelRef channel_;
 };
 
+// Whether neither a simulation nor ThreadSanitizer needs to hear of a call. Asking once lets the
+// compiler drop the question from every atomic operation that follows.
+[[gnu::always_inline]] inline bool is_unwatched() noexcept {
+  return !tsan_present() && running_simulations.load(kRelaxed) == 0;
+}
+
+// Tells the compiler what the caller's caller has found.
+[[gnu::always_inline]] inline void assume_no_tsan() noexcept {
+  if (tsan_present()) __builtin_unreachable();
+}
+
 template <auto kFunction, class... Args>
 [[gnu::noinline, gnu::cold]] auto call_out_of_line(Args... args) {
   return kFunction(args...);
 }
 
-// Calls an inlined function. Asking for ThreadSanitizer once, here, lets the compiler drop the
-// question from every atomic operation inside.
+// Calls an inlined function, having asked for ThreadSanitizer once.
 template <auto kFunction, class... Args>
 [[gnu::always_inline]] inline auto call_hot(Args... args) {
   if (tsan_present()) return call_out_of_line<kFunction>(args...);
   return kFunction(args...);
 }
 
-// Finishes a Mode::kTry operation.
+// Finishes a Mode::kTry operation. A simulation may run whomever it woke or informed.
 inline TryResult to_try_result(const Channel& channel, Outcome outcome) noexcept {
-  if (outcome == Outcome::kDone) return TryResult::ok;
   if (outcome == Outcome::kWouldBlock) return TryResult::would_block;
-  channel.await_close();
-  return TryResult::closed;
+  if (outcome == Outcome::kClosed) channel.await_close();
+  schedule_point();
+  return outcome == Outcome::kDone ? TryResult::ok : TryResult::closed;
 }
 
 }  // namespace goro::detail

@@ -1,5 +1,7 @@
 // The receiver's half of the algorithm, with buffer expansion. The invariants are in channel.h and
 // cell.h.
+#include <optional>
+
 #include <goro/detail/services.h>
 
 #include "channel.h"
@@ -13,52 +15,73 @@ constexpr int kSpinsBeforePoisoning = kMinimalLimits ? 0 : 32;
 }  // namespace
 
 // The paper's updCellEB. Returns false if the cell adds no room.
-inline bool Channel::update_cell_expand(Cell& cell, Ticket b, const Waiter* claimant) noexcept {
+inline bool Channel::update_cell_expand(Cell& cell, const Waiter* claimant) noexcept {
   using enum CellState;
   for (Backoff backoff;;) {
     CellState state = cell.state.load(kAcquire);
     if (state == EMPTY) {
-      // A sender that takes its ticket later will see B for itself.
-      if (b >= cells_.read(kSenders) || cell.state.compare_exchange(state, IN_BUFFER)) return true;
+      if (cell.state.compare_exchange(state, IN_BUFFER)) return true;
     } else if (is_coroutine_send(state)) {
       Operation* sender = cell.try_resume(state, S_RESUMING_EB, claimant, backoff);
       if (sender == nullptr) continue;
-      type_.put(cells_.layout().value_in(cell), sender->value);
+      Mover<>(type_).put(cell, sender->value);
       cell.state.store(BUFFERED, kRelease);
       sender->waiter->unpark();
       return true;
     } else if (state == S_RESUMING_RCV) {
       backoff.pause();
+    } else if (state == INTERRUPTED_SEND) {
+      cell.depart(kExpanders);
+      return false;
     } else {
-      return state != INTERRUPTED_SEND;
+      return true;
     }
   }
 }
 
-// The paper's expandBuffer. Most often no sender has come as far as B, and nothing is left to do.
-[[gnu::always_inline]] inline void Channel::expand_buffer(const Waiter* claimant) noexcept {
-  const Ticket b = cells_.counter(kExpanders).fetch_add(1);
-  if (cells_.has_cell(b)) expand_buffer_from(b, claimant);
+// With no segment, either a sender adds it later and reads B afterwards, or it is finished and held
+// no interrupted sender here.
+inline bool Channel::expand_over(Ticket b, Segment& held, const Waiter* claimant) noexcept {
+  if (Cell* cell = cells_.cell_in(held, b)) return update_cell_expand(*cell, claimant);
+  CellArray::Visit visit(cells_, b);
+  if (!visit.enter_as_expander()) return false;
+  Segment* segment = visit.segment();
+  return segment == nullptr || update_cell_expand(*cells_.cell_in(*segment, b), claimant);
 }
 
-[[gnu::noinline]] void Channel::expand_buffer_from(Ticket b, const Waiter* claimant) noexcept {
-  for (; cells_.has_cell(b); b = cells_.counter(kExpanders).fetch_add(1)) {
-    const Slot slot = cells_.find_and_move_forward(kExpanders, b);
-    if (slot.cell == nullptr) {
-      if (slot.is_in_gap()) continue;
-      return;
-    }
-    const bool made_room = update_cell_expand(*slot.cell, b, claimant);
-    slot.cell->depart(kExpanders);
-    if (made_room) return;
+// The paper's expandBuffer, from its first ticket on.
+[[gnu::noinline]] void Channel::expand_buffer_and_depart(Slot slot, Ticket b,
+                                                         const Waiter* claimant) noexcept {
+  while (cells_.expects_expander(b) && !expand_over(b, *slot.segment, claimant)) {
+    b = cells_.counter(kExpanders).fetch_add(1);
   }
+  slot.cell->depart(kReceivers);
 }
 
-// For a receiver that used up a cell of the buffer.
-[[gnu::always_inline]] inline void Channel::finish_receive(Cell& cell,
+// For a receiver that used up a cell of the buffer. Most often no sender has had to wait as far on
+// as B, and advancing it is all there is to do.
+[[gnu::always_inline]] inline void Channel::finish_receive(Slot slot,
                                                            const Waiter* claimant) noexcept {
-  if (expands()) expand_buffer(claimant);
-  cell.depart(kReceivers);
+  if (expands()) {
+    const Ticket b = cells_.counter(kExpanders).fetch_add(1);
+    if (cells_.expects_expander(b)) return expand_buffer_and_depart(slot, b, claimant);
+  }
+  slot.cell->depart(kReceivers);
+}
+
+// `sender` is parked in the cell, and has been claimed.
+template <std::size_t kSize>
+[[gnu::always_inline]] inline void Channel::take_from_sender(Slot slot, Operation& sender,
+                                                             void* optional,
+                                                             const Waiter* claimant) noexcept {
+  Mover<kSize>(type_).hand_over(optional, sender.value);
+  slot.cell->state.store(CellState::DONE, kRelease);
+  if (!expands()) {
+    slot.cell->depart(kReceivers);
+    return sender.waiter->unpark();
+  }
+  sender.waiter->unpark();  // first, since the expansion may wait in another cell
+  finish_receive(slot, claimant);
 }
 
 // No sender has the cell's ticket. Returns kWouldBlock if the cell changed meanwhile.
@@ -68,16 +91,18 @@ template <Mode kMode>
                                                             std::source_location site) noexcept {
   const Waiter* claimant = claimant_of<kMode>(operation);
   if constexpr (kMode != Mode::kTry) {
-    if (standby_.load() == nullptr || !has_standby_besides(claimant)) [[likely]] {
-      if (!try_park_in<kMode>(slot, r, seen, operation, site)) return Outcome::kWouldBlock;
-      finish_receive(*slot.cell, claimant);
+    if (!has_standby() || !has_standby_besides(claimant)) [[likely]] {
+      if (!try_park_in<kMode, Direction::kReceive>(slot, r, seen, operation, site)) {
+        return Outcome::kWouldBlock;
+      }
+      finish_receive(slot, claimant);
       return Outcome::kParked;
     }
   }
   if (!slot.cell->state.compare_exchange(seen, CellState::INTERRUPTED_RCV)) {
     return Outcome::kWouldBlock;
   }
-  finish_receive(*slot.cell, claimant);
+  finish_receive(slot, claimant);
   on_interrupted_cell(*slot.segment);
   return take_from_standby(operation.value, claimant) ? Outcome::kDone : Outcome::kRetry;
 }
@@ -87,46 +112,46 @@ template <Mode kMode>
 [[gnu::always_inline]] inline Outcome Channel::update_cell_receive(
     Operation& operation, const Slot& slot, Ticket r, std::source_location site) noexcept {
   using enum CellState;
+  if (slot.cell == nullptr) return Outcome::kRetry;
   Cell& cell = *slot.cell;
   const Waiter* claimant = claimant_of<kMode>(operation);
   int spins = 0;
   for (Backoff backoff;;) {
     CellState state = cell.state.load();
-    if (state == BUFFERED) {
-      type_.take(operation.value, cells_.layout().value_in(cell));
-      finish_receive(cell, claimant);
-      return Outcome::kDone;
-    }
-    if (is_coroutine_send(state)) {
-      cells_.prefetch_waiter_after(slot, r);
-      Operation* sender = expands() ? cell.try_resume(state, S_RESUMING_RCV, claimant, backoff)
-                                    : cell.try_resume_alone(state, claimant, backoff);
-      if (sender == nullptr) continue;
-      type_.hand_over(operation.value, sender->value);
-      cell.state.store(DONE, kRelease);
-      Waiter& waiter = *sender->waiter;
-      finish_receive(cell, claimant);
-      waiter.unpark();
-      return Outcome::kDone;
-    }
-    if (state == INTERRUPTED_SEND) {
-      cell.depart(kReceivers);
-      return Outcome::kRetry;
-    }
-    if (is_resuming(state)) {
-      backoff.pause();
+    if (state != EMPTY && state != IN_BUFFER) {
+      if (state == BUFFERED) {
+        Mover<>(type_).take(operation.value, cell);
+        finish_receive(slot, claimant);
+        return Outcome::kDone;
+      }
+      if (is_coroutine_send(state)) {
+        cells_.prefetch_waiter_after(slot, r, kSenders);
+        Operation* sender = expands() ? cell.try_resume(state, S_RESUMING_RCV, claimant, backoff)
+                                      : cell.try_resume_alone(state, claimant, backoff);
+        if (sender == nullptr) continue;
+        take_from_sender<0>(slot, *sender, operation.value, claimant);
+        return Outcome::kDone;
+      }
+      if (state == INTERRUPTED_SEND) {
+        cell.depart(kReceivers, kLeftSpoiled);
+        return Outcome::kRetry;
+      }
+      backoff.pause();  // RESUMING
       continue;
     }
 
-    // EMPTY or IN_BUFFER. Having seen the sender's ticket once, we only watch the cell.
+    // Having seen the sender's ticket once, we only watch the cell.
     if (spins == 0 && linger<kMode>(cell, state)) continue;
     const Ticket s = spins == 0 ? cells_.read(kSenders) : r + 1;
     if (r < cells_.sender_tickets(s)) {
-      if (spins++ < kSpinsBeforePoisoning) {
+      if (spins < kSpinsBeforePoisoning) {
+        ++spins;
         cpu_relax();
+      } else if (drops()) {
+        backoff.pause();
       } else if (cell.state.compare_exchange(state, BROKEN)) {
         add_to_counter(Counter::kPoisonedCells, 1);
-        finish_receive(cell, claimant);
+        finish_receive(slot, claimant);
         return Outcome::kRetry;
       }
     } else if ((s & kClosedFlag) != 0) {
@@ -143,27 +168,79 @@ template <Mode kMode>
 [[gnu::always_inline]] inline Outcome Channel::receive(Operation& operation,
                                                        std::source_location site) noexcept {
   for (;;) {
-    if constexpr (kMode == Mode::kTry) {
+    // Failing from the counters takes no ticket, so polling and a closed channel use up no cells.
+    if (kMode == Mode::kTry || has_hint(kClosing)) {
       // S last: if R has reached it and it is open, the channel was empty and open in between.
       const Ticket next = cells_.read(kReceivers);
-      const bool has_standby = standby_.load() != nullptr;
+      const bool sees_standby = kMode == Mode::kTry && has_standby();
       const Ticket s = cells_.read(kSenders);
       if (next >= cells_.sender_tickets(s)) {
         if ((s & kClosedFlag) != 0) return Outcome::kClosed;
-        if (!has_standby) return Outcome::kWouldBlock;
-        if (take_from_standby(operation.value, nullptr)) return Outcome::kDone;
-        continue;
+        if constexpr (kMode == Mode::kTry) {
+          if (!sees_standby) return Outcome::kWouldBlock;
+          if (take_from_standby(operation.value, nullptr)) return Outcome::kDone;
+          continue;
+        }
       }
     }
     const Ticket r = cells_.counter(kReceivers).fetch_add(1);
-    const Slot slot = cells_.find_and_move_forward(kReceivers, r);
-    if (slot.cell == nullptr) {
-      if (slot.is_in_gap()) continue;
-      return Outcome::kClosed;
-    }
-    const Outcome outcome = update_cell_receive<kMode>(operation, slot, r, site);
-    if (outcome != Outcome::kRetry) return outcome;
+    const Outcome outcome = update_cell_receive<kMode>(operation, find(kReceivers, r), r, site);
+    if (kMode == Mode::kTry || outcome != Outcome::kRetry) return outcome;
   }
+}
+
+[[gnu::always_inline]] inline void Channel::conclude_receive(Operation& operation,
+                                                             Outcome outcome) {
+  if (outcome == Outcome::kParked) {
+    static_cast<void>(park(operation));  // an empty optional says "closed"
+  } else if (outcome == Outcome::kClosed) {
+    await_close();
+  }
+}
+
+[[gnu::noinline]] void Channel::receive_and_wait(void* optional, std::source_location site) {
+  std::optional<FeederWatch> watch;
+  if (Feeder* source = feeder()) {
+    source->poll();
+    watch.emplace(*this);
+  }
+  Operation operation{.channel = this, .value = optional};
+  conclude_receive(operation, receive<Mode::kBlock>(operation, site));
+}
+
+[[gnu::noinline]] void Channel::go_on_receiving(void* optional, std::source_location site,
+                                                Ticket r) {
+  assume_no_tsan();
+  Operation operation{.channel = this, .value = optional};
+  const Outcome outcome =
+      update_cell_receive<Mode::kBlock>(operation, find(kReceivers, r), r, site);
+  outcome == Outcome::kRetry ? receive_and_wait(optional, site)
+                             : conclude_receive(operation, outcome);
+}
+
+template <std::size_t kSize>
+[[gnu::always_inline]] inline void Channel::receive_quickly(void* optional,
+                                                            std::source_location site) {
+  if (has_hint(kConcernReceivers)) {
+    if (!is_plainly_drained()) receive_and_wait(optional, site);
+    return;
+  }
+  const Ticket r = cells_.counter(kReceivers).fetch_add(1);
+  if (Slot slot; cells_.find_by_cursor(kReceivers, r, stride<kSize>(), slot)) [[likely]] {
+    const CellState state = slot.cell->state.load();
+    if (state == CellState::BUFFERED) {
+      Mover<kSize>(type_).take(optional, *slot.cell);
+      return finish_receive(slot, nullptr);
+    }
+    if (is_coroutine_send(state) && is_rendezvous()) {
+      cells_.prefetch_waiter_after(slot, r, kSenders);
+      Operation& sender = operation_in(state);
+      if (sender.waiter->try_claim(&sender) == Claim::kClaimed) {
+        return take_from_sender<kSize>(slot, sender, optional, nullptr);
+      }
+    }
+  }
+  go_on_receiving(optional, site, r);
 }
 
 namespace {
@@ -173,27 +250,26 @@ template <Mode kMode>
   return channel->receive<kMode>(*operation);
 }
 
-[[gnu::always_inline]] inline void receive_and_wait(Channel* channel, void* optional,
-                                                    std::source_location site) {
-  Operation operation{.channel = channel, .value = optional};
-  const Outcome outcome = channel->receive<Mode::kBlock>(operation, site);
-  if (outcome == Outcome::kParked) {
-    static_cast<void>(Channel::park(operation));  // an empty optional says "closed"
-  } else if (outcome == Outcome::kClosed) {
-    channel->await_close();
-  }
+[[gnu::noinline]] void receive_between_points(Channel* channel, void* optional,
+                                              std::source_location site) {
+  schedule_point();
+  if (channel == nullptr)
+    return park_alone({"chan receive (nil chan)", nullptr, site}, kNoDeadline);
+  channel->receive_and_wait(optional, site);
+  schedule_point();
 }
 
-[[gnu::noinline]] void receive_from_feeder(Channel* channel, void* optional,
-                                           std::source_location site) {
-  channel->feeder()->poll();
-  const FeederWatch watch(*channel);
-  call_out_of_line<receive_and_wait>(channel, optional, site);
+[[gnu::noinline]] TryResult try_receive_between_points(Channel* channel, void* optional) noexcept {
+  schedule_point();
+  if (channel == nullptr) return TryResult::would_block;
+  if (Feeder* feeder = channel->feeder()) feeder->poll();
+  Operation operation{.channel = channel, .value = optional};
+  return to_try_result(*channel, channel->try_receive(operation));
 }
 
 }  // namespace
 
-Outcome Channel::try_receive(Operation& operation) noexcept {
+Outcome Channel::try_receive_once(Operation& operation) noexcept {
   return call_hot<receive_on<Mode::kTry>>(this, &operation);
 }
 
@@ -201,23 +277,25 @@ Outcome Channel::register_receive(Operation& operation) noexcept {
   return call_hot<receive_on<Mode::kSelect>>(this, &operation);
 }
 
+template <std::size_t kSize>
 void channel_receive(Channel* channel, void* optional, std::source_location site) {
-  schedule_point();
-  if (channel == nullptr) [[unlikely]] {
-    return park_alone({"chan receive (nil chan)", nullptr, site}, kNoDeadline);
+  if (!is_unwatched() || channel == nullptr) [[unlikely]] {
+    return receive_between_points(channel, optional, site);
   }
-  if (channel->feeder() != nullptr) [[unlikely]] {
-    return receive_from_feeder(channel, optional, site);
-  }
-  call_hot<receive_and_wait>(channel, optional, site);
+  channel->receive_quickly<kSize>(optional, site);
 }
+template void channel_receive<0>(Channel*, void*, std::source_location);
+template void channel_receive<1>(Channel*, void*, std::source_location);
+template void channel_receive<4>(Channel*, void*, std::source_location);
+template void channel_receive<8>(Channel*, void*, std::source_location);
+template void channel_receive<16>(Channel*, void*, std::source_location);
 
 TryResult channel_try_receive(Channel* channel, void* optional) noexcept {
-  schedule_point();
-  if (channel == nullptr) return TryResult::would_block;
-  if (channel->feeder() != nullptr) channel->feeder()->poll();
-  Operation operation{.channel = channel, .value = optional};
-  return to_try_result(*channel, channel->try_receive(operation));
+  if (is_unwatched() && channel != nullptr) {
+    if (channel->is_plainly_empty()) return TryResult::would_block;
+    if (channel->is_plainly_drained()) return TryResult::closed;
+  }
+  return try_receive_between_points(channel, optional);
 }
 
 bool unfeed(Channel& channel, void* optional) noexcept {

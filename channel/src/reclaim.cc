@@ -1,177 +1,174 @@
-// Removing and freeing segments. The invariants are in segment_list.h.
+// Unlinking and freeing nodes. The invariants are in cell_array.h.
 //
-// A segment becomes a candidate when S and R have both passed it, or when all its cells are
-// interrupted. A candidate that someone is still inside goes to the back of the queue, so a stalled
-// operation holds up its own segment and no other.
+// A segment joins the pending list when the second side enters it. Whoever enters a segment first
+// takes the whole list, frees what is finished, and puts the rest back. A collector that stalls
+// keeps only what it took, while the others start a new list.
+//
+// A segment stays in the list while a thread is inside it, or a woken fiber has yet to withdraw
+// from it. There can be thousands of those, so a long list is looked through less often.
 #include <algorithm>
-#include <mutex>
+#include <utility>
 
 #include <goro/detail/services.h>
 
-#include "segment_list.h"
+#include "blocks.h"
+#include "cell_array.h"
 
 namespace goro::detail {
-namespace {
 
-// Keeps a collection's cost constant, while still visiting more candidates than arrive.
-constexpr int kFailuresPerCollection = 4;
-
-}  // namespace
-
-SegmentList::~SegmentList() {
-  for (Segment* segment = tail_; segment != nullptr;) {
-    free_segment(*std::exchange(segment, segment->prev));
+CellArray::~CellArray() {
+  first_->destroy(layout_.inline_cells, layout_.stride);
+  Forest* forest = forest_.load(kRelaxed);
+  if (forest == nullptr) return;
+  for (Node* node = pending_.load(kRelaxed); node != nullptr;) {
+    Node& pending = *std::exchange(node, node->next_pending);
+    if (pending.is_unlinked) free_node(pending);
   }
+  for (const Link& tree : forest->trees) free_tree(tree.load(kRelaxed));
+  delete_in_block(*forest);
 }
 
-bool SegmentList::on_interrupted_cell(Segment& segment) noexcept {
-  const std::uint32_t size = segment.size;  // the segment may be gone once we are counted
-  const std::uint32_t count = segment.interrupted.fetch_add(1, kAcquireRelease) + 1;
-  if (count < size) return false;
-
-  // We are the segment's last owner, or the channel's orphan. Either keeps both alive until here.
-  const std::lock_guard guard(lock_);
-  if (orphan_owners_ != 0) return --orphan_owners_ == 0;
-  segment.all_interrupted = true;
-  nominate(segment);
-  collect();
-  return false;
+void CellArray::free_tree(std::uintptr_t link) noexcept {
+  Node* node = Node::in(link);
+  if (node == nullptr) return;
+  if (node->height != 0) {
+    for (const Link& child : static_cast<Branch*>(node)->children) free_tree(child.load(kRelaxed));
+  }
+  free_node(*node);
 }
 
-void SegmentList::nominate(Segment& segment) noexcept {
-  if (segment.is_candidate) return;
-  segment.is_candidate = true;
-  Segment* before = std::exchange(last_candidate_, &segment);
-  segment.next_candidate =
-      before == nullptr ? &segment : std::exchange(before->next_candidate, &segment);
-}
-
-void SegmentList::collect() noexcept {
-  // By the counters, not the cursors: a channel whose receiver waits in a new segment would
-  // otherwise hold two until the next send.
-  const Ticket passed =
-      std::min(senders_.counter.load(kRelaxed) & ~kClosedFlag, receivers_.counter.load(kRelaxed));
-  while (oldest_unpassed_ != tail_ && oldest_unpassed_->end() <= passed) {
-    nominate(*std::exchange(oldest_unpassed_, oldest_unpassed_->next));
-  }
-
-  const Segment* first_failure = nullptr;
-  for (int failures = 0; last_candidate_ != nullptr && failures < kFailuresPerCollection;) {
-    Segment& segment = *last_candidate_->next_candidate;
-    if (&segment == first_failure) return;
-    last_candidate_->next_candidate = segment.next_candidate;
-    if (&segment == last_candidate_) last_candidate_ = nullptr;
-    segment.is_candidate = false;
-    if (try_remove(segment)) continue;
-    nominate(segment);
-    if (failures++ == 0) first_failure = &segment;
-  }
-}
-
-bool SegmentList::try_remove(Segment& segment) noexcept {
-  if (&segment == tail_) return false;
-  if (segment.all_interrupted && expands_ && can_skip(kExpanders, segment) &&
-      can_skip(kReceivers, segment)) {
-    // Only senders were here. The gap after the segment swallows it, and the gap before it.
-    segment.next->gap_begin = segment.gap_begin;
-    segment.next->gap_tickets += segment.gap_tickets + segment.size;
-  } else if (segment.gap_tickets != 0 || !is_finished(segment)) {
-    return false;
-  }
-  remove(segment);
-  return true;
-}
-
-// Whether `side` may find a gap in place of this segment of interrupted cells.
-bool SegmentList::can_skip(Side side, Segment& segment) noexcept {
-  if (!segment.all_interrupted || segment.was_entered_by(side)) return false;
-  // An expander must be told that it fell on senders, and a gap is one unbroken range.
-  return side != kExpanders ||
-         (segment.pre_expanded == 0 && segment.next->gap_begin == segment.end());
-}
-
-// Whether every visitor has left, or will never come.
-bool SegmentList::is_finished(Segment& segment) noexcept {
-  const SegmentLayout layout = layout_;
-  // No branch per cell: this runs once for every message.
-  bool senders_left = true;
-  bool receivers_left = true;
-  std::uint32_t interrupted = 0;
-  for (std::size_t index = 0, size = segment.size; index < size; ++index) {
-    const Cell& cell = segment.cell(layout, index);
-    senders_left &= cell.has_departed(kSenders);
-    receivers_left &= cell.has_departed(kReceivers);
-    // If its peer has left, the cell is settled.
-    interrupted += is_interrupted(cell.state.load(kAcquire)) ? 1U : 0U;
-  }
-  if (!(senders_left || can_skip(kSenders, segment)) ||
-      !(receivers_left || can_skip(kReceivers, segment))) {
-    return false;
-  }
-  for (std::size_t index = expands_ ? segment.pre_expanded : segment.size; index < segment.size;
-       ++index) {
-    if (!segment.cell(layout, index).has_departed(kExpanders)) return false;
-  }
-  if (interrupted == segment.size) return segment.all_interrupted;
-  return interrupted == segment.interrupted.load(kAcquire);
-}
-
-// The paper's remove(). Under the lock it is a plain unlink.
-void SegmentList::remove(Segment& segment) noexcept {
-  segment.next->prev = segment.prev;
-  if (segment.prev != nullptr) segment.prev->next = segment.next;
-  for (Segment*& hint : hints_) {
-    if (hint == &segment) hint = segment.next;
-  }
-  if (oldest_unpassed_ == &segment) oldest_unpassed_ = segment.next;
-  free_segment(segment);
-}
-
-void SegmentList::free_segment(Segment& segment) noexcept {
-  const bool is_inline = segment.begin == 0;
-  segment.destroy(layout_);
-  if (is_inline) return;
-  free_block(&segment, layout_.bytes(layout_.cells), layout_.alignment);
+void CellArray::free_node(Node& node) noexcept {
+  if (node.height != 0) return delete_in_block(static_cast<Branch&>(node));
+  static_cast<Segment&>(node).destroy(layout_.cells(), layout_.stride);
+  free_block(reinterpret_cast<std::byte*>(&node) - layout_.offset_after(0),
+             layout_.block_size(0, layout_.cells()), layout_.alignment);
   add_to_counter(Counter::kSegments, -1);
 }
 
-bool SegmentList::orphan(void (*destroy_value)(void*) noexcept) noexcept {
-  const Ticket sent = sender_tickets(read(kSenders));
-  const Ticket received = read(kReceivers);
-  std::unique_lock guard(lock_);
-  for (Backoff backoff; !have_departed(kSenders, sent) || !have_departed(kReceivers, received);) {
-    guard.unlock();
-    backoff.pause();
-    guard.lock();
-  }
+// The list is only ever taken whole, so a head that was freed and came back does no harm.
+void CellArray::add_pending(Node& node) noexcept {
+  Node* head = pending_.load(kRelaxed);
+  do {
+    node.next_pending = head;
+  } while (!pending_.compare_exchange(head, &node, kAcquireRelease));
+}
 
-  // From here on only owners come, each to withdraw from its own cell. We count as one of them,
-  // which also stops the removal of segments.
-  std::uint32_t owners = 1;
-  for (Segment* segment = tail_; segment != nullptr; segment = segment->prev) {
-    std::uint32_t owned = 0;
-    for (std::size_t index = 0; index < segment->size; ++index) {
-      const CellState state = segment->cell(layout_, index).state.load(kAcquire);
-      if (is_coroutine(state) || is_interrupted(state)) ++owned;
-    }
-    if (owned == 0 || segment->all_interrupted) continue;
-    const std::uint32_t left = segment->interrupted.fetch_add(Segment::kOrphaned, kAcquireRelease);
-    owners += left == segment->size ? 1 : owned - left;  // a last owner is on its way to the lock
+void CellArray::collect() noexcept {
+  constexpr std::uint32_t kNodesPerCollection = 8;
+  if (pending_.load(kRelaxed) == nullptr) return;
+  if (const std::uint32_t skip = collections_to_skip_.load(kRelaxed); skip != 0) {
+    return collections_to_skip_.store(skip - 1, kRelaxed);
   }
-  if (owners == 1 && sent <= received) return true;
-  orphan_owners_ = owners;
-  guard.unlock();
-
-  // Destructors are the user's code, so they run without the lock.
-  for (Segment* segment = find_segment(kReceivers, received); segment != nullptr;
-       segment = segment->next) {
-    for (Ticket ticket = std::max(received, segment->begin); ticket < segment->end(); ++ticket) {
-      Cell& cell = segment->cell(layout_, ticket - segment->begin);
-      if (cell.state.load(kAcquire) == CellState::BUFFERED) destroy_value(layout_.value_in(cell));
+  std::uint32_t kept = 0;
+  for (Node* next = pending_.exchange(nullptr, kAcquire); next != nullptr;) {
+    Node& node = *std::exchange(next, next->next_pending);
+    if (node.is_unlinked) {
+      retire(node);
+    } else if (is_finished(static_cast<Segment&>(node))) {
+      link_to(node).store(kGone);
+      settle(node.parent, layout_.cells());
+      retire(node);
+    } else {
+      add_pending(node);
+      ++kept;
     }
   }
-  guard.lock();
-  return --orphan_owners_ == 0;
+  if (kept > kNodesPerCollection) collections_to_skip_.store(kept / kNodesPerCollection, kRelaxed);
+}
+
+// Whether every visitor has left. Resumes where it last stopped.
+bool CellArray::is_finished(Segment& segment) noexcept {
+  const std::size_t size = layout_.cells();
+  const std::size_t stride = layout_.stride;
+  std::size_t index = segment.swept;
+  for (; index < size; ++index) {
+    const Cell& cell = segment.cell(index, stride);
+    const Departure departure = cell.departure();
+    if (departure == kLeft) [[likely]] {
+      continue;
+    }
+    if (departure == kNotYet) break;
+    const CellState state = cell.state.load(kAcquire);
+    // Its expander must learn that it fell on a sender.
+    if (expands_ && state == CellState::INTERRUPTED_SEND && !cell.has_departed(kExpanders)) break;
+    if (is_interrupted(state)) ++segment.swept_interrupted;
+  }
+  segment.swept = static_cast<std::uint8_t>(index);
+  const std::size_t owners = segment.swept_interrupted;
+  return index == size &&
+         segment.interrupted.load(kAcquire) == (owners == size ? size + 1 : owners);
+}
+
+bool CellArray::on_interrupted_cell(Segment& segment) noexcept {
+  // The segment, and the channel, may be gone once we are counted.
+  const std::size_t size = segment.begin != 0 ? layout_.cells() : 0;
+  const std::uint32_t count = segment.interrupted.fetch_add(1, kAcquireRelease) + 1;
+  if ((count & Segment::kOrphaned) != 0) return leave_orphan();
+  if (count != size) return false;
+
+  // We are the segment's last owner, which keeps both alive.
+  if (!begin_removal()) return leave_orphan();
+  remove_interrupted(segment);
+  collect();
+  removers_.fetch_sub(1, kRelease);
+  return false;
+}
+
+// The paper's remove(), for a segment whose cells are all interrupted.
+void CellArray::remove_interrupted(Segment& segment) noexcept {
+  const Visit visit(*this, segment.begin);  // expanders may finish the parent once we have unlinked
+  Link& link = link_to(segment);
+  for (std::uintptr_t found = link.load();;) {
+    const bool by_senders = (found & entered(kSenders)) != 0;
+    // Once another side has come, it sees every cell, and the segment ends as any other does.
+    if (by_senders && (found & kEnteredBits) != entered(kSenders)) {
+      segment.interrupted.fetch_add(1, kAcquireRelease);
+      return;
+    }
+    const std::uintptr_t mark = by_senders && expands_ ? kDeadSenders : kGone;
+    if (!link.compare_exchange(found, mark)) continue;
+    mark == kGone ? settle(segment.parent, layout_.cells()) : collapse(segment.parent);
+    return retire(segment);
+  }
+}
+
+// Replaces each branch that holds nothing but dead senders with one such mark.
+void CellArray::collapse(Branch* branch) noexcept {
+  const auto is_dead = [](const Link& child) { return child.load() == kDeadSenders; };
+  while (branch != nullptr && std::ranges::all_of(branch->children, is_dead)) {
+    if (Ticket none = 0; !branch->settled.compare_exchange(none, Branch::kCollapsed)) return;
+    link_to(*branch).store(kDeadSenders);
+    retire(*std::exchange(branch, branch->parent));
+  }
+}
+
+// Counts tickets that nobody will ask about again, and unlinks each branch that this completes.
+void CellArray::settle(Branch* branch, Ticket tickets) noexcept {
+  while (branch != nullptr) {
+    const Ticket span = layout_.span(branch->height);  // the branch may be gone once we have added
+    Branch* parent = branch->parent;
+    const Ticket before = branch->settled.fetch_add(tickets);
+    // A collapsed branch has left the counting to its parent.
+    if ((before & Branch::kCollapsed) == 0) {
+      if (before + tickets != span) return;
+      link_to(*branch).store(kGone);
+      retire(*branch);
+      tickets = span;
+    }
+    branch = parent;
+  }
+}
+
+Link& CellArray::link_to(const Node& node) noexcept {
+  if (node.parent == nullptr) return forest_.load(kRelaxed)->trees[node.height];
+  return node.parent->children[(node.begin - node.parent->begin) >> layout_.shift_at(node.height)];
+}
+
+// Frees a node that has been unlinked, or leaves that to a later collection.
+void CellArray::retire(Node& node) noexcept {
+  if (!pins_.any_within(node.begin, layout_.span(node.height))) return free_node(node);
+  node.is_unlinked = true;
+  add_pending(node);
 }
 
 }  // namespace goro::detail

@@ -1,28 +1,52 @@
 // The sender's half of the algorithm. The invariants are in channel.h and cell.h.
+#include <goro/detail/panic_at.h>
 #include <goro/detail/services.h>
 
 #include "channel.h"
 
 namespace goro::detail {
 
-[[gnu::always_inline]] inline bool Channel::fits_in_buffer(Ticket s) noexcept {
-  if (capacity_ == 0) return s < buffer_end();
+// If not, `end` is where the buffer ends.
+[[gnu::always_inline]] inline bool Channel::fits_in_buffer(Ticket s, Ticket& end) noexcept {
   // Acquire and release pass on the edge from the receive that made the room.
-  if (s < cells_.known_buffer_end().load(kAcquire)) return true;
-  const Ticket end = buffer_end();
+  if (!is_rendezvous() && s < cells_.known_buffer_end().load(kAcquire)) return true;
+  end = buffer_end();
   if (s >= end) return false;
-  cells_.known_buffer_end().store(end, kRelease);
+  if (!is_rendezvous()) cells_.known_buffer_end().store(end, kRelease);
   return true;
 }
 
 // The counters can overstate: a sender in flight may yet lose its cell, and a receiver in flight
 // may owe an expansion. "Full" is only reported once they have departed and nobody has made room.
 bool Channel::is_full(Ticket s) noexcept {
-  if (capacity_ == 0) return true;
+  if (is_rendezvous()) return true;
   const Ticket r = cells_.read(kReceivers);
   cells_.await_departures(kSenders, s);
   cells_.await_departures(kReceivers, r);
   return s >= buffer_end() && r == cells_.read(kReceivers);
+}
+
+// `receiver` is parked in the cell, and has been claimed.
+template <std::size_t kSize>
+[[gnu::always_inline]] inline void Channel::give_to_receiver(Cell& cell, Operation& receiver,
+                                                             void* value) noexcept {
+  Mover<kSize>(type_).hand_over(receiver.value, value);
+  cell.state.store(CellState::DONE, kRelease);
+  cell.depart(kSenders);
+  receiver.waiter->unpark();
+}
+
+template <std::size_t kSize>
+[[gnu::always_inline]] inline bool Channel::try_buffer(Cell& cell, CellState seen,
+                                                       void* value) noexcept {
+  const Mover<kSize> mover(type_);
+  mover.put(cell, value);
+  if (!cell.state.compare_exchange(seen, CellState::BUFFERED)) {
+    mover.put_back(value, cell);
+    return false;
+  }
+  cell.depart(kSenders);
+  return true;
 }
 
 // The paper's updCellSend.
@@ -31,41 +55,38 @@ template <Mode kMode>
     Operation& operation, const Slot& slot, Ticket s, std::source_location site) noexcept {
   using enum CellState;
   Cell& cell = *slot.cell;
+  bool may_wait = !expands();
   for (Backoff backoff;;) {
     CellState state = cell.state.load();
     if (is_coroutine_rcv(state)) {
-      cells_.prefetch_waiter_after(slot, s);
+      cells_.prefetch_waiter_after(slot, s, kReceivers);
       Operation* receiver = cell.try_resume_alone(state, claimant_of<kMode>(operation), backoff);
       if (receiver == nullptr) continue;
-      type_.hand_over(receiver->value, operation.value);
-      cell.state.store(DONE, kRelease);
-      cell.depart(kSenders);
-      receiver->waiter->unpark();
+      give_to_receiver<0>(cell, *receiver, operation.value);
       return Outcome::kDone;
     }
     if (state != EMPTY && state != IN_BUFFER) {  // BROKEN or INTERRUPTED_RCV
-      cell.depart(kSenders);
+      cell.depart(kSenders, kLeftSpoiled);
       return Outcome::kRetry;
     }
 
     // Only a plain send eliminates in a rendezvous. The coming receiver may be a try, which in Go
     // meets nothing but a parked call: no other try, and no select that has another case ready.
-    const bool may_buffer = kMode == Mode::kBlock || capacity_ != 0;
-    if (may_buffer && (state == IN_BUFFER || fits_in_buffer(s))) {
-      void* value = cells_.layout().value_in(cell);
-      type_.put(value, operation.value);
-      if (cell.state.compare_exchange(state, BUFFERED)) {
-        cell.depart(kSenders);
-        return Outcome::kDone;
-      }
-      type_.put_back(operation.value, value);
+    const bool may_buffer = kMode == Mode::kBlock || !is_rendezvous();
+    Ticket end = s;
+    if (may_buffer && (state == IN_BUFFER || fits_in_buffer(s, end))) {
+      if (try_buffer<0>(cell, state, operation.value)) return Outcome::kDone;
+    } else if (!may_wait) {
+      cells_.expect_expanders(s, s - end);
+      may_wait = true;
     } else if constexpr (kMode == Mode::kTry) {
       if (cell.state.compare_exchange(state, INTERRUPTED_SEND)) {
         cell.depart(kSenders);
         on_interrupted_cell(*slot.segment);
         return Outcome::kRetry;
       }
-    } else if (!linger<kMode>(cell, state) && try_park_in<kMode>(slot, s, state, operation, site)) {
+    } else if (!linger<kMode>(cell, state) &&
+               try_park_in<kMode, Direction::kSend>(slot, s, state, operation, site)) {
       cell.depart(kSenders);
       return Outcome::kParked;
     }
@@ -73,25 +94,89 @@ template <Mode kMode>
 }
 
 template <Mode kMode>
+[[gnu::always_inline]] inline Outcome Channel::send_with(Ticket s, Operation& operation,
+                                                         std::source_location site) noexcept {
+  if ((s & kClosedFlag) != 0) return Outcome::kClosed;
+  const Slot slot = find(kSenders, s);
+  return slot.cell != nullptr ? update_cell_send<kMode>(operation, slot, s, site) : Outcome::kRetry;
+}
+
+template <Mode kMode>
 [[gnu::always_inline]] inline Outcome Channel::send(Operation& operation,
                                                     std::source_location site) noexcept {
   for (;;) {
+    if (has_hint(kConcernSenders)) [[unlikely]] {
+      if (const Outcome outcome = heed_flags(operation); outcome != Outcome::kRetry) return outcome;
+    }
     if constexpr (kMode == Mode::kTry) {
       // Failing from the counters takes no ticket, so polling uses up no cells.
       const Ticket next = cells_.read(kSenders);
       if ((next & kClosedFlag) != 0) return Outcome::kClosed;
-      if (!fits_in_buffer(next)) {
+      if (Ticket end = 0; !fits_in_buffer(next, end)) {
         if (is_full(next)) return Outcome::kWouldBlock;
         continue;
       }
     }
     const Ticket s = cells_.counter(kSenders).fetch_add(1);
-    if ((s & kClosedFlag) != 0) return Outcome::kClosed;
-    const Slot slot = cells_.find_and_move_forward(kSenders, s);
-    if (slot.cell == nullptr) continue;
-    const Outcome outcome = update_cell_send<kMode>(operation, slot, s, site);
-    if (outcome != Outcome::kRetry) return outcome;
+    const Outcome outcome = send_with<kMode>(s, operation, site);
+    if (kMode == Mode::kTry || outcome != Outcome::kRetry) return outcome;
   }
+}
+
+// Returns kRetry if the send is to go on as usual.
+[[gnu::noinline]] Outcome Channel::heed_flags(Operation& operation) noexcept {
+  if (has_hint(kClosing)) return Outcome::kClosed;
+  if (buffer_ == Buffer::kDropsOldest) return send_and_drop_oldest(operation);
+  if (buffer_ == Buffer::kDropsNewest) return send_or_drop_newest(operation);
+  // A select that is registering has peers waiting for it.
+  if (operation.waiter == nullptr && change_flag(kContended, false, kRelaxed)) {
+    cells_.pacer().give_way(cells_.counter(kSenders));
+  }
+  return Outcome::kRetry;
+}
+
+[[gnu::always_inline]] inline void Channel::conclude_send(Operation& operation, Outcome outcome,
+                                                          std::source_location site) {
+  if (outcome == Outcome::kDone) return;
+  if (outcome == Outcome::kClosed) {
+    await_close();
+  } else if (park(operation)) {
+    return;
+  }
+  panic_at("send on closed channel", site);
+}
+
+[[gnu::noinline]] void Channel::send_and_wait(void* value, std::source_location site) {
+  Operation operation{.channel = this, .value = value, .direction = Direction::kSend};
+  conclude_send(operation, send<Mode::kBlock>(operation, site), site);
+}
+
+[[gnu::noinline]] void Channel::go_on_sending(void* value, std::source_location site, Ticket s) {
+  assume_no_tsan();
+  Operation operation{.channel = this, .value = value, .direction = Direction::kSend};
+  const Outcome outcome = send_with<Mode::kBlock>(s, operation, site);
+  outcome == Outcome::kRetry ? send_and_wait(value, site) : conclude_send(operation, outcome, site);
+}
+
+template <std::size_t kSize>
+[[gnu::always_inline]] inline void Channel::send_quickly(void* value, std::source_location site) {
+  if (has_hint(kConcernSenders)) return send_and_wait(value, site);
+  const Ticket s = cells_.counter(kSenders).fetch_add(1);
+  if (Slot slot; cells_.find_by_cursor(kSenders, s, stride<kSize>(), slot)) [[likely]] {
+    // Before the cell, whose line may be slow to come: ours may be gone by then.
+    const Ticket end = cells_.known_buffer_end().load(kAcquire);
+    const CellState state = slot.cell->state.load();
+    if (state == CellState::EMPTY) {
+      if (s < end && try_buffer<kSize>(*slot.cell, state, value)) return;
+    } else if (is_coroutine_rcv(state)) {
+      cells_.prefetch_waiter_after(slot, s, kReceivers);
+      Operation& receiver = operation_in(state);
+      if (receiver.waiter->try_claim(&receiver) == Claim::kClaimed) {
+        return give_to_receiver<kSize>(*slot.cell, receiver, value);
+      }
+    }
+  }
+  go_on_sending(value, site, s);
 }
 
 namespace {
@@ -101,42 +186,53 @@ template <Mode kMode>
   return channel->send<kMode>(*operation);
 }
 
-[[gnu::always_inline]] inline void send_and_wait(Channel* channel, void* value,
-                                                 std::source_location site) {
+[[gnu::noinline]] void send_between_points(Channel* channel, void* value,
+                                           std::source_location site) {
+  schedule_point();
+  if (channel == nullptr) return park_alone({"chan send (nil chan)", nullptr, site}, kNoDeadline);
+  channel->send_and_wait(value, site);
+  schedule_point();
+}
+
+[[gnu::noinline]] TryResult try_send_between_points(Channel* channel, void* value) noexcept {
+  schedule_point();
+  if (channel == nullptr) return TryResult::would_block;
   Operation operation{.channel = channel, .value = value, .direction = Direction::kSend};
-  const Outcome outcome = channel->send<Mode::kBlock>(operation, site);
-  if (outcome == Outcome::kDone) return;
-  if (outcome == Outcome::kClosed) {
-    channel->await_close();
-  } else if (Channel::park(operation)) {
-    return;
-  }
-  panic("send on closed channel");
+  return to_try_result(*channel, channel->try_send(operation));
 }
 
 }  // namespace
 
-Outcome Channel::try_send(Operation& operation) noexcept {
+Outcome Channel::try_send_once(Operation& operation) noexcept {
   return call_hot<send_on<Mode::kTry>>(this, &operation);
+}
+
+Outcome Channel::try_send_with(Ticket s, Operation& operation) noexcept {
+  return send_with<Mode::kTry>(s, operation, {});
 }
 
 Outcome Channel::register_send(Operation& operation) noexcept {
   return call_hot<send_on<Mode::kSelect>>(this, &operation);
 }
 
+template <std::size_t kSize>
 void channel_send(Channel* channel, void* value, std::source_location site) {
-  schedule_point();
-  if (channel == nullptr) [[unlikely]] {
-    return park_alone({"chan send (nil chan)", nullptr, site}, kNoDeadline);
+  if (!is_unwatched() || channel == nullptr) [[unlikely]] {
+    return send_between_points(channel, value, site);
   }
-  call_hot<send_and_wait>(channel, value, site);
+  channel->send_quickly<kSize>(value, site);
 }
+template void channel_send<0>(Channel*, void*, std::source_location);
+template void channel_send<1>(Channel*, void*, std::source_location);
+template void channel_send<4>(Channel*, void*, std::source_location);
+template void channel_send<8>(Channel*, void*, std::source_location);
+template void channel_send<16>(Channel*, void*, std::source_location);
 
 TryResult channel_try_send(Channel* channel, void* value) noexcept {
-  schedule_point();
-  if (channel == nullptr) return TryResult::would_block;
-  Operation operation{.channel = channel, .value = value, .direction = Direction::kSend};
-  return to_try_result(*channel, channel->try_send(operation));
+  if (is_unwatched() && channel != nullptr && channel->is_plainly_full()) {
+    return TryResult::would_block;
+  }
+  return try_send_between_points(channel, value);
 }
 
 bool feed(Channel& channel, void* value) noexcept {

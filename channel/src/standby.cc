@@ -4,6 +4,7 @@
 //  - Such a select joins the list and then tries to send; a receiver takes its ticket and then
 //    looks at the list. So one of the two finds the other.
 //  - Senders and other such selects meet it as a receiver, so no other sender waits beside it.
+//    It stands by with one case only, so the list is no longer than there are threads.
 //  - The list's operations are read only under the lock, which their owners take to leave.
 #include <mutex>
 
@@ -12,13 +13,14 @@
 namespace goro::detail {
 
 void Channel::add_standby(Operation& operation) noexcept {
-  const std::lock_guard guard(cells_.lock());
+  change_flag(kHadStandby, true);
+  const std::lock_guard guard(standby_lock_);
   operation.next = standby_.load(kRelaxed);
   standby_.store(&operation);
 }
 
 void Channel::remove_standby(Operation& operation) noexcept {
-  const std::lock_guard guard(cells_.lock());
+  const std::lock_guard guard(standby_lock_);
   unlink_standby(operation);
 }
 
@@ -36,13 +38,13 @@ Operation* Channel::standby_besides(const Waiter* waiter) const noexcept {
 }
 
 bool Channel::has_standby_besides(const Waiter* waiter) noexcept {
-  const std::lock_guard guard(cells_.lock());
+  const std::lock_guard guard(standby_lock_);
   return standby_besides(waiter) != nullptr;
 }
 
 bool Channel::take_from_standby(void* optional, const Waiter* claimant) noexcept {
-  for (Backoff backoff; standby_.load() != nullptr;) {
-    std::unique_lock guard(cells_.lock());
+  for (Backoff backoff; has_standby();) {
+    std::unique_lock guard(standby_lock_);
     Operation* sender = standby_besides(claimant);
     // After close the select is woken as a receiver, and its value must stay with it.
     if (sender == nullptr || (cells_.read(kSenders) & kClosedFlag) != 0) return false;
@@ -50,7 +52,7 @@ bool Channel::take_from_standby(void* optional, const Waiter* claimant) noexcept
     if (claim != Claim::kRegistering) unlink_standby(*sender);
     guard.unlock();
     if (claim == Claim::kClaimed) {
-      type_.hand_over(optional, sender->value);
+      Mover<>(type_).hand_over(optional, sender->value);
       sender->waiter->unpark();
       return true;
     }

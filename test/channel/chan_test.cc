@@ -4,12 +4,14 @@
 #include <array>
 #include <cstdint>
 #include <iterator>
+#include <map>
 #include <memory>
 #include <string>
 #include <unordered_set>
 #include <vector>
 
 #include <goro/chan.h>
+#include <goro/detail/panic_at.h>
 #include <goro/select.h>
 
 #include "support/channels.h"
@@ -61,6 +63,36 @@ TEST(Handle, IsHashable) {
   EXPECT_EQ(std::unordered_set<Chan<int>>({a, b, a, nullptr, b}).size(), 3U);
   EXPECT_EQ(std::hash<SendChan<int>>()(a), std::hash<RecvChan<int>>()(a));
   EXPECT_NE(std::hash<Chan<int>>()(a), std::hash<Chan<int>>()(b));
+}
+
+TEST(Handle, IsOrdered) {
+  const auto a = make_chan<int>();
+  const auto b = make_chan<int>();
+  EXPECT_NE(a < b, b < a);
+  EXPECT_TRUE(Chan<int>() < a);
+  EXPECT_TRUE((RecvChan<int>(a) <=> SendChan<int>(a)) == 0);
+  std::map<RecvChan<int>, int> numbers = {{a, 1}, {b, 2}, {nullptr, 3}};
+  EXPECT_EQ(numbers.at(a), 1);
+  EXPECT_EQ(numbers.at(b), 2);
+  EXPECT_EQ(numbers.size(), 3U);
+}
+
+TEST(Send, OnAClosedChannelNamesItsLine) {
+  const auto line_of = [](const std::function<void()>& call) -> int {
+    try {
+      call();
+    } catch (const detail::PanicAt& panic) {
+      return static_cast<int>(panic.site().line());
+    }
+    return 0;
+  };
+  const auto ch = make_chan<int>();
+  ch.close();
+  EXPECT_EQ(line_of([&] { ch.send(1); }), __LINE__);
+  EXPECT_EQ(line_of([&] { select(on_send(ch, 1), on_default()); }), __LINE__);
+  const auto idle = make_chan<int>();
+  auto receive = on_recv(idle);
+  EXPECT_EQ(line_of([&] { select(receive, on_send(ch, 1)); }), __LINE__);
 }
 
 TEST(MakeChan, ReportsItsCapacity) {

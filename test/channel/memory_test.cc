@@ -86,6 +86,24 @@ TEST_P(LifetimeTest, ASelectOutlivesTheLastHandleOfALosingCase) {
   });
 }
 
+TEST_P(LifetimeTest, ALongListOfChannelsGoesWithItsHead) {
+  struct Link {
+    Counted value;
+    Chan<Link> next;
+  };
+  run([] {
+    Census census;
+    auto head = make_chan<Link>(1);
+    Chan<Link> tail = head;
+    for (int i = scaled(30'000); i > 0; --i) {
+      const auto next = make_chan<Link>(1);
+      std::exchange(tail, next).send({Counted(census, i), next});
+    }
+    head = nullptr;
+    EXPECT_EQ(census.values, 0);
+  });
+}
+
 using OrphanTest = ChannelFixture;
 GORO_TEST_ON_FIBERS(OrphanTest);
 

@@ -275,6 +275,62 @@ TEST_P(SelectTest, ATimeoutThatRacesWithAPeerLosesNothing) {
   });
 }
 
+TEST(Biased, TakesTheFirstReadyCase) {
+  const auto idle = make_chan<int>();
+  const auto some = make_chan<int>(50);
+  const auto done = make_chan<Unit>();
+  fill(some);
+  done.close();
+  Selector selector;
+  selector.add(on_recv(idle));
+  selector.add(on_recv(some));
+  selector.add(on_recv(done));
+  for (int round = 0; round < 25; ++round) {
+    EXPECT_EQ(select_biased(on_default(), on_recv(idle), on_recv(some), on_recv(done)), 2);
+    EXPECT_EQ(selector.select_biased(), 1);
+  }
+  EXPECT_EQ(selector.select_biased(), 2);
+  EXPECT_EQ(select_biased(on_recv(idle), on_send(some, 1), on_timeout(0s)), 1);
+  EXPECT_EQ(select_biased(on_timeout(0s), on_recv(some)), 0);
+  EXPECT_EQ(select_biased(on_recv(idle), on_send(idle, 1), on_default()), 2);
+}
+
+TEST_P(SelectTest, ABiasedSelectGivesEveryValueThatWasSentBeforeTheEnd) {
+  run([] {
+    for (int round = scaled(300); round > 0; --round) {
+      const auto data = make_chan<int>(4);
+      const auto done = make_chan<Unit>();
+      const Actor sender = spawn([&] {
+        for (int i = 0; i < 3; ++i) data.send(i);
+        done.close();
+      });
+      int received = 0;
+      while (select_biased(on_recv(data), on_recv(done)) == 0) ++received;
+      EXPECT_EQ(received, 3);
+    }
+  });
+}
+
+// Each pass over the idle cases is long enough for the traffic to move the shared channel's
+// counter.
+TEST_P(SelectTest, DefaultIsTakenWhileOtherSelectsWaitOnTheSameChannel) {
+  run([] {
+    const auto done = make_chan<Unit>();
+    const auto traffic = make_chan<int>();
+    const auto pair = spawn_each(2, [&](int side) {
+      while ((side == 0 ? select(on_send(traffic, 1), on_recv(done))
+                        : select(on_recv(traffic), on_recv(done))) == 0) {
+      }
+    });
+    Selector selector;
+    for (int i = scaled(10'000); i > 0; --i) selector.add(on_recv(make_chan<int>(1)));
+    selector.add(on_recv(done));
+    const int fallback = selector.add(on_default());
+    for (int round = 0; round < 20; ++round) EXPECT_EQ(selector.select(), fallback);
+    done.close();
+  });
+}
+
 TEST(SelectorTest, NumbersItsCasesAndCanBeCleared) {
   const auto channel = make_chan<int>(1);
   Selector selector;

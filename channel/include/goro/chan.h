@@ -14,15 +14,19 @@
 // is only declared, copied or destroyed.
 #pragma once
 
+#include <compare>
 #include <concepts>
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <source_location>
 #include <type_traits>
 #include <typeindex>  // the cheapest header that declares std::hash
 #include <utility>
+#include <vector>
 
 #include <goro/detail/channel_handle.h>
+#include <goro/detail/channel_range.h>
 #include <goro/detail/services.h>
 #include <goro/errors.h>
 
@@ -59,6 +63,12 @@ class ChanBase {
   }
   friend bool operator==(const ChanBase& handle, std::nullptr_t) noexcept { return !handle; }
 
+  // Orders handles by their channels' addresses, nil first, so that they can key a std::map.
+  friend std::strong_ordering operator<=>(const ChanBase& a, const ChanBase& b) noexcept {
+    return reinterpret_cast<std::uintptr_t>(a.channel()) <=>
+           reinterpret_cast<std::uintptr_t>(b.channel());
+  }
+
  protected:
   [[nodiscard]] Channel* channel() const noexcept { return ref_.get(); }
 
@@ -75,7 +85,7 @@ class Sending : public Base {
   // Waits for a receiver or for room in the buffer. Throws Panic if the channel is closed, or is
   // closed while it waits, and Interrupted. If it throws, the value is not sent and is intact.
   void send(T&& value, std::source_location site = std::source_location::current()) const {
-    channel_send(this->channel(), std::addressof(value), site);
+    channel_send<kPlainSize<T>>(this->channel(), std::addressof(value), site);
   }
   void send(const T& value, std::source_location site = std::source_location::current()) const
     requires std::is_copy_constructible_v<T>
@@ -100,15 +110,15 @@ class Sending : public Base {
 
 // The methods of Chan<T> and RecvChan<T>.
 template <class T, class Base>
-class Receiving : public Base {
-  struct End {};
-  class Iterator;
-
+class Receiving : public Base, public ReceivesAsRange {
  public:
+  using Iterator = ChannelIterator<T, true>;
+  using End = ChannelEnd;
+
   // Waits for a value. Empty once the channel is closed and drained. Throws Interrupted.
   std::optional<T> recv(std::source_location site = std::source_location::current()) const {
     std::optional<T> value;
-    channel_receive(this->channel(), &value, site);
+    channel_receive<kPlainSize<T>>(this->channel(), &value, site);
     if constexpr (std::is_trivially_copyable_v<T> && sizeof(T) <= sizeof(void*)) {
       // Copied whole, it would be one wide load, which stalls on the two stores that just made it.
       return value ? std::optional<T>(std::in_place, std::move(*value)) : std::nullopt;
@@ -126,37 +136,39 @@ class Receiving : public Base {
     return result;
   }
 
-  // `for (T value : channel)` receives until the channel is closed and drained.
+  // Waits for one value, and then takes those that are ready, up to `max` in all. Appends them to
+  // `out` and returns how many: 0 once the channel is closed and drained, or at once if `max` is 0.
+  // If it throws, as on Interrupted or when `out` cannot grow, each value is in `out` or still
+  // here.
+  template <class Allocator>
+  std::size_t recv_many(std::vector<T, Allocator>& out, std::size_t max,
+                        std::source_location site = std::source_location::current()) const {
+    const ChannelRef channel = this->ref_;  // the first value's sender may destroy this handle
+    std::size_t count = 0;
+    for (; count < max; ++count) {
+      if (out.size() == out.capacity()) out.reserve(out.empty() ? 1 : 2 * out.size());
+      std::optional<T> value;
+      if (count == 0) {
+        channel_receive<kPlainSize<T>>(channel.get(), &value, site);
+      } else {
+        channel_try_receive(channel.get(), &value);
+      }
+      if (!value) break;
+      out.emplace_back(std::move(*value));
+    }
+    return count;
+  }
+
+  // `for (T value : channel)` receives until the channel is closed and drained, and moves each
+  // value. For std::views and std::ranges, pass the handle itself. They receive a value only when
+  // they look at it, and get a copyable one as an lvalue, so that no predicate empties it.
+  //
+  // A view that reads ahead has received what it read: take_while() its first misfit, and filter()
+  // before a take() the next match. Leave a plain loop with `break` instead.
   [[nodiscard]] Iterator begin(std::source_location site = std::source_location::current()) const {
     return Iterator(this->ref_, site);
   }
   [[nodiscard]] End end() const noexcept { return {}; }
-};
-
-template <class T, class Base>
-class Receiving<T, Base>::Iterator {
- public:
-  using value_type = T;
-  using difference_type = std::ptrdiff_t;
-
-  Iterator(ChannelRef channel, std::source_location site)
-      : channel_(std::move(channel)), site_(site) {
-    ++*this;
-  }
-
-  T&& operator*() const noexcept { return std::move(*value_); }
-  Iterator& operator++() {
-    value_.reset();
-    channel_receive(channel_.get(), &value_, site_);
-    return *this;
-  }
-  void operator++(int) { ++*this; }
-  bool operator==(End /*end*/) const noexcept { return !value_.has_value(); }
-
- private:
-  ChannelRef channel_;
-  std::source_location site_;
-  mutable std::optional<T> value_;
 };
 
 struct ChanHash {
@@ -194,23 +206,41 @@ class RecvChan : public detail::Receiving<T, detail::ChanBase<T>> {
   RecvChan(Chan<T> both) noexcept { this->ref_ = detail::ChanAccess::ref(std::move(both)); }
 };
 
+namespace detail {
+
+template <class T, class... Policy>
+Chan<T> new_chan(std::size_t capacity, Policy... policy) noexcept {
+  static_assert(Element<T>,
+                "goro: a channel's element needs a noexcept move constructor and must not be "
+                "const, a reference, an array or void. Mark its move constructor noexcept, or send "
+                "a std::unique_ptr<T> instead; to only signal, send goro::Unit.");
+  if constexpr (Element<T>) {
+    return ChanAccess::adopt<Chan<T>>(
+        ChannelRef(create_channel(ElementOperations<T>::kType, capacity, policy...)));
+  } else {
+    return {};
+  }
+}
+
+}  // namespace detail
+
 // A channel that buffers up to `capacity` values; with none, each send meets a receive. Memory is
 // taken as values arrive, not ahead. A negative capacity throws Panic.
 template <class T, std::integral Size = int>
 [[nodiscard]] Chan<T> make_chan(Size capacity = 0) {
-  static_assert(detail::Element<T>,
-                "goro: a channel's element needs a noexcept move constructor and must not be "
-                "const, a reference, an array or void. Mark its move constructor noexcept, or send "
-                "a std::unique_ptr<T> instead; to only signal, send goro::Unit.");
-  if constexpr (detail::Element<T>) {
-    if constexpr (std::is_signed_v<Size>) {
-      if (capacity < 0) detail::panic("makechan: size out of range");
-    }
-    return detail::ChanAccess::adopt<Chan<T>>(detail::ChannelRef(detail::create_channel(
-        detail::ElementOperations<T>::kType, static_cast<std::size_t>(capacity))));
-  } else {
-    return {};
+  if constexpr (std::is_signed_v<Size>) {
+    if (capacity < 0) detail::panic("makechan: size out of range");
   }
+  return detail::new_chan<T>(static_cast<std::size_t>(capacity));
+}
+
+// A channel on which a send never waits, and is always ready in a select. When the buffer is full,
+// the send destroys the oldest value or its own, and counts as done. (1, Overflow::drop_oldest)
+// keeps only the latest value. A capacity below 1 throws Panic.
+template <class T, std::integral Size>
+[[nodiscard]] Chan<T> make_chan(Size capacity, Overflow overflow) {
+  if (capacity < Size{1}) detail::panic("makechan: size out of range for an overflow policy");
+  return detail::new_chan<T>(static_cast<std::size_t>(capacity), overflow);
 }
 
 template <class T>

@@ -11,7 +11,6 @@
 // inside the call that takes them: they refer to their arguments.
 #pragma once
 
-#include <array>
 #include <chrono>
 #include <concepts>
 #include <optional>
@@ -91,20 +90,23 @@ auto on_default(Handler handler = {}, std::source_location site = std::source_lo
 // once, in either direction. Throws Interrupted, in which case nothing was sent or received.
 template <detail::Case First, detail::Case... Rest>
 int select(First&& first, Rest&&... rest) {
-  static_assert((int{detail::kIsDefault<std::remove_cvref_t<First>>} + ... +
-                 int{detail::kIsDefault<std::remove_cvref_t<Rest>>}) <= 1,
-                "goro: a select takes at most one on_default()");
-  std::array<detail::CaseRecord, 1 + sizeof...(Rest)> records = {first.record(), rest.record()...};
-  const int winner = detail::run_select(records, first.site);
-  if (winner == 0) first.finish();
-  [[maybe_unused]] int position = 0;
-  ((++position == winner ? rest.finish() : void()), ...);
-  return winner;
+  return detail::complete_one(detail::Preference::kNone, first, rest...);
+}
+
+// As select(), but of the ready cases it takes the first, so later ones can starve. If a fiber
+// sends on `data` and then closes `done`, select_biased(on_recv(data), on_recv(done)) gives the
+// value.
+template <detail::Case First, detail::Case... Rest>
+int select_biased(First&& first, Rest&&... rest) {
+  return detail::complete_one(detail::Preference::kFirst, first, rest...);
 }
 
 // With no case at all, it blocks until the fiber is interrupted.
 inline int select(std::source_location site = std::source_location::current()) {
-  return detail::run_select({}, site);
+  return detail::run_select({}, detail::Preference::kNone, site);
+}
+inline int select_biased(std::source_location site = std::source_location::current()) {
+  return goro::select(site);
 }
 
 }  // namespace goro

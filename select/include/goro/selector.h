@@ -6,7 +6,6 @@
 #include <source_location>
 #include <type_traits>
 #include <utility>
-#include <vector>
 
 #include <goro/detail/cases.h>
 #include <goro/select.h>
@@ -32,9 +31,15 @@ class Selector {
   }
 
   // As goro::select() over the cases added so far. May be called again.
-  int select(std::source_location site = std::source_location::current());
+  int select(std::source_location site = std::source_location::current()) {
+    return run(detail::Preference::kNone, site);
+  }
+  // As goro::select_biased(): of the ready cases it takes the one that was added first.
+  int select_biased(std::source_location site = std::source_location::current()) {
+    return run(detail::Preference::kFirst, site);
+  }
 
-  [[nodiscard]] std::size_t size() const noexcept { return entries_.size(); }
+  [[nodiscard]] std::size_t size() const noexcept;
   void clear() noexcept;
 
  private:
@@ -52,11 +57,16 @@ class Selector {
     Kept kept;
   };
 
-  int append(std::unique_ptr<AnyEntry> entry, bool is_default);
+  // The containers stay inside the library: -D_GLIBCXX_DEBUG changes their layout.
+  struct Lists;
+  struct DeleteLists {
+    void operator()(Lists* lists) const noexcept;
+  };
 
-  std::vector<std::unique_ptr<AnyEntry>> entries_;
-  std::vector<detail::CaseRecord> records_;
-  bool has_default_ = false;
+  int append(std::unique_ptr<AnyEntry> entry, bool is_default);
+  int run(detail::Preference preference, std::source_location site);
+
+  std::unique_ptr<Lists, DeleteLists> lists_;  // null until the first case
 };
 
 }  // namespace goro

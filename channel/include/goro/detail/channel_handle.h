@@ -14,12 +14,21 @@ namespace goro {
 
 enum class TryResult : std::uint8_t { ok, would_block, closed };
 
+// What a send does when the buffer is full, in place of waiting.
+enum class Overflow : std::uint8_t { drop_oldest, drop_newest };
+
 namespace detail {
+
+// The bytes of a cell that come before its value.
+inline constexpr std::size_t kCellHeaderSize = 11;
 
 // All that a channel knows about its T.
 struct ElementType {
   std::size_t size;
   std::size_t alignment;
+  std::size_t value_offset;  // in a cell
+  bool is_plain;             // see kIsPlain
+  bool has_destructor;
   // Move-constructs in an empty cell.
   void (*put)(void* cell, void* value) noexcept;
   // Undoes `put`.
@@ -34,6 +43,24 @@ struct ElementType {
 template <class T>
 concept Element = std::is_object_v<T> && !std::is_array_v<T> && !std::is_const_v<T> &&
                   std::is_nothrow_move_constructible_v<T> && std::is_nothrow_destructible_v<T>;
+
+// The channel moves such a T as bytes, with no call, and fills a std::optional<T> by setting the
+// flag that follows them.
+template <class T>
+inline constexpr bool kIsPlain =
+    std::is_trivially_copyable_v<T> && sizeof(std::optional<T>) == sizeof(T) + alignof(T);
+
+// Send and receive are compiled once for each common size of a plain T, and once, as 0, for all
+// else.
+template <class T>
+inline constexpr std::size_t kPlainSize =
+    kIsPlain<T> && (sizeof(T) == 1 || sizeof(T) == 4 || sizeof(T) == 8 || sizeof(T) == 16)
+        ? sizeof(T)
+        : 0;
+
+constexpr std::size_t round_up(std::size_t size, std::size_t power_of_two) noexcept {
+  return (size + power_of_two - 1) & ~(power_of_two - 1);
+}
 
 template <Element T>
 struct ElementOperations {
@@ -56,8 +83,18 @@ struct ElementOperations {
     hand_over(optional, cell);
     destroy(cell);
   }
-  static constexpr ElementType kType = {sizeof(T), alignof(T), put,    put_back,
-                                        hand_over, take,       destroy};
+
+  static constexpr std::size_t kAlignment = kPlainSize<T> != 0 ? kPlainSize<T> : alignof(T);
+  static constexpr ElementType kType = {.size = sizeof(T),
+                                        .alignment = kAlignment,
+                                        .value_offset = round_up(kCellHeaderSize, kAlignment),
+                                        .is_plain = kIsPlain<T>,
+                                        .has_destructor = !std::is_trivially_destructible_v<T>,
+                                        .put = put,
+                                        .put_back = put_back,
+                                        .hand_over = hand_over,
+                                        .take = take,
+                                        .destroy = destroy};
 };
 
 // Replaces `to` without needing T to be assignable.
@@ -72,13 +109,16 @@ void move_optional(std::optional<T>& to, std::optional<T>& from) noexcept {
 
 inline constexpr std::size_t kUnboundedCapacity = SIZE_MAX;
 
-// Null is the nil channel in all but the first three. A `value` is a T that is moved from only if
+// Null is the nil channel in all but the first four. A `value` is a T that is moved from only if
 // it is sent. An `optional` is an empty std::optional<T>.
 class Channel;
 Channel* create_channel(const ElementType& type, std::size_t capacity) noexcept;
+Channel* create_channel(const ElementType& type, std::size_t capacity, Overflow overflow) noexcept;
 void retain(Channel& channel) noexcept;
 void release(Channel& channel) noexcept;
+template <std::size_t kSize>  // kPlainSize<T>
 void channel_send(Channel* channel, void* value, std::source_location site);
+template <std::size_t kSize>
 void channel_receive(Channel* channel, void* optional, std::source_location site);
 TryResult channel_try_send(Channel* channel, void* value) noexcept;
 TryResult channel_try_receive(Channel* channel, void* optional) noexcept;

@@ -6,9 +6,9 @@
 namespace goro::detail {
 
 class Channel;
-class Segment;
 class Waiter;
 struct Cell;
+struct Segment;
 
 enum class Direction : bool { kSend, kReceive };
 
@@ -20,7 +20,7 @@ struct Operation {
   Waiter* waiter = nullptr;
   Segment* segment = nullptr;  // where it is parked
   Cell* cell = nullptr;
-  std::uint64_t ticket = 0;
+  std::uint64_t ticket = 0;   // before a select parks, its mark: see Channel::has_moved()
   Operation* next = nullptr;  // in the standby list, or among those that a close is about to wake
   Direction direction = Direction::kReceive;
   bool woken_by_close = false;

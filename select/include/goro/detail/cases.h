@@ -1,6 +1,7 @@
 // The objects that on_recv() and its siblings return, and the protocol's view of them.
 #pragma once
 
+#include <array>
 #include <concepts>
 #include <cstdint>
 #include <optional>
@@ -13,26 +14,37 @@
 #include <goro/clock.h>
 #include <goro/defer.h>
 #include <goro/detail/operation.h>
+#include <goro/detail/panic_at.h>
 
 namespace goro::detail {
 
 enum class CaseKind : std::uint8_t { kChannel, kTimeout, kDefault };
 
+// Which of several ready cases a select takes.
+enum class Preference : bool { kNone, kFirst };
+
+// How a case waits: see Channel::add_standby().
+enum class CaseRole : std::uint8_t { kParks, kStandsBy, kSitsOut };
+
 // One case, whatever its types.
 struct CaseRecord {
   Operation operation = {};  // its channel is null unless this is a case on a non-nil channel
   Clock::duration timeout = {};
+  std::source_location site = {};  // of a send
   CaseKind kind = CaseKind::kChannel;
   // The protocol's own:
-  bool stands_by = false;
+  CaseRole role = CaseRole::kParks;
+  bool is_busy = false;
   std::uint32_t order = 0;  // one element of a list of positions
 };
 
 // Completes one case and returns its position. Throws Interrupted, or Panic if that case sends on a
 // closed channel.
-int run_select(std::span<CaseRecord> cases, std::source_location site);
+int run_select(std::span<CaseRecord> cases, Preference preference, std::source_location site);
 
-// Each case has record(), which describes it for one select, and finish(), called if it won.
+// Each case has record(), which describes it for one select, and finish(), called if it won. One
+// on a channel also has try_alone(), which is the whole of a select that has only a default
+// besides.
 struct CaseBase {
   std::source_location site;
 };
@@ -79,6 +91,9 @@ template <class T, class Handler>
 struct [[nodiscard]] RecvCase : CaseBase {
   CaseRecord record() noexcept {
     return {.operation = {.channel = channel.get(), .value = &value}};
+  }
+  bool try_alone() noexcept {
+    return channel_try_receive(channel.get(), &value) != TryResult::would_block;
   }
   void finish() {
     const auto leave_empty = defer([this] { value.reset(); });
@@ -150,7 +165,15 @@ struct [[nodiscard]] SendCase : CaseBase {
     void* offered = value.get();
     return {.operation = {.channel = offered != nullptr ? channel.get() : nullptr,
                           .value = offered,
-                          .direction = Direction::kSend}};
+                          .direction = Direction::kSend},
+            .site = site};
+  }
+  bool try_alone() {
+    void* offered = value.get();
+    const TryResult result =
+        channel_try_send(offered != nullptr ? channel.get() : nullptr, offered);
+    if (result == TryResult::closed) panic_at("send on closed channel", site);
+    return result == TryResult::ok;
   }
   void finish() {
     value.sent();
@@ -182,5 +205,25 @@ template <class C>
 inline constexpr bool kIsDefault = false;
 template <class Handler>
 inline constexpr bool kIsDefault<FallbackCase<CaseKind::kDefault, Handler>> = true;
+
+template <class C>
+concept OnChannel = requires(C& choice) { choice.try_alone(); };
+
+template <class First, class... Rest>
+int complete_one(Preference preference, First& first, Rest&... rest) {
+  static_assert((int{kIsDefault<First>} + ... + int{kIsDefault<Rest>}) <= 1,
+                "goro: a select takes at most one on_default()");
+  int winner = 0;
+  if constexpr (sizeof...(Rest) == 1 && OnChannel<First> && (kIsDefault<Rest> && ...)) {
+    winner = first.try_alone() ? 0 : 1;
+  } else {
+    std::array<CaseRecord, 1 + sizeof...(Rest)> records = {first.record(), rest.record()...};
+    winner = run_select(records, preference, first.site);
+  }
+  if (winner == 0) first.finish();
+  [[maybe_unused]] int position = 0;
+  ((++position == winner ? rest.finish() : void()), ...);
+  return winner;
+}
 
 }  // namespace goro::detail
