@@ -50,7 +50,9 @@ Reply select(const Call& call, const Channels& channels, Slots& slots) {
   }
   std::size_t chosen = 0;
   try {
-    chosen = static_cast<std::size_t>(detail::run_select({records.data(), count}, {}));
+    chosen = static_cast<std::size_t>(detail::run_select(
+        {records.data(), count},
+        call.is_biased ? detail::Preference::kFirst : detail::Preference::kNone, {}));
   } catch (const Panic&) {
     while (chosen < count && !records[chosen].operation.woken_by_close) ++chosen;
     if (chosen == count) throw;
@@ -107,6 +109,24 @@ Reply make_call(const Call& call, std::size_t id, const Channels& channels) {
     }
   }
   return reply;
+}
+
+std::vector<Reply> make_batch_call(const Call& call, const Channels& channels) {
+  const std::size_t most = 1 + call.further_parts;
+  std::vector<Value> values;
+  try {
+    const std::size_t count = channels[call.cases[0].channel].recv_many(values, most);
+    if (count != values.size() || count > most) fail("recv_many() miscounts");
+  } catch (const Interrupted&) {
+    if (!values.empty()) fail("recv_many() waits though it has a value");
+    return {{Result::kInterrupted}};
+  }
+  std::vector<Reply> replies;
+  for (const Value& value : values) replies.push_back({Result::kOk, 0, value.id()});
+  if (values.size() < most) {
+    replies.push_back({values.empty() ? Result::kClosed : Result::kFoundNoMore, 0});
+  }
+  return replies;
 }
 
 }  // namespace goro::checker

@@ -41,4 +41,7 @@ using Channels = std::array<Chan<Value>, kMaxChannels>;
 // Sends, receives, selects or closes. It borrows the handles, and reads them only at the start.
 Reply make_call(const Call& call, std::size_t id, const Channels& channels);
 
+// Calls recv_many(), and gives a reply for each of its parts that it came to.
+std::vector<Reply> make_batch_call(const Call& call, const Channels& channels);
+
 }  // namespace goro::checker

@@ -12,6 +12,7 @@
 #include "engine/races.h"
 #include "fake_runtime.h"
 #include "inspector.h"
+#include "progress.h"
 #include "recorder.h"
 
 namespace goro::checker {
@@ -28,13 +29,19 @@ class Execution {
   void run() {
     set_up();
     settle();
-    explore();
+    if (scenario_.freezes) {
+      explore_with_freezing([this](std::size_t frozen, std::size_t spinners) {
+        judge_progress(scenario_, recorder_.history(), frozen, spinners);
+      });
+    } else {
+      explore();
+    }
     History history = recorder_.history();
     std::array<std::size_t, kMaxChannels> lengths = {};
     std::ranges::transform(channels_, lengths.begin(), &Chan<Value>::len);
     release_parked_threads();
     for (std::size_t index = 0; index < open_channels(); ++index) {
-      history.buffers.push_back(drain(channels_[index]));
+      history.buffers.push_back(drain(index));
       if (history.buffers[index].size() != lengths[index]) fail("len() is wrong at rest");
     }
     if (scenario_.calls.size() <= kMaxJudgedCalls) judge(history);
@@ -52,7 +59,13 @@ class Execution {
     ledger.objects = 0;
     ledger.owed_destructions.assign(spare_value() + 1, 0);
     for (std::size_t index = 0; index < open_channels(); ++index) {
-      channels_[index] = make_chan<Value>(scenario_.capacities[index]);
+      const std::size_t capacity = scenario_.capacities[index];
+      const WhenFull policy = scenario_.when_full[index];
+      channels_[index] =
+          policy == WhenFull::kWait
+              ? make_chan<Value>(capacity)
+              : make_chan<Value>(capacity, policy == WhenFull::kDropOldest ? Overflow::drop_oldest
+                                                                           : Overflow::drop_newest);
     }
     for (std::size_t thread = 1; thread <= scenario_.threads; ++thread) {
       waiters_[thread] = &CheckedWaiter::create(thread, [this] { recorder_.park(); });
@@ -65,7 +78,7 @@ class Execution {
     for (std::size_t id = 0; id < scenario_.calls.size(); ++id) {
       const Call& call = scenario_.calls[id];
       if (call.verb == Call::Verb::kInterrupt && call.target == thread) may_be_interrupted = true;
-      if (call.thread != thread || ending_) continue;
+      if (call.thread != thread || call.is_further_part || ending_) continue;
       if (!call.is_setup) await_exploration();
       run_call(call, id);
     }
@@ -83,6 +96,13 @@ class Execution {
       recorder_.end(id, {Result::kOk});
     } else if (dropped_) {
       return;
+    } else if (call.further_parts != 0) {
+      recorder_.begin(id);
+      const std::vector<Reply> replies = make_batch_call(call, channels_);
+      retire_stack();
+      recorder_.end(id, replies[0]);
+      for (std::size_t part = 1; part < replies.size(); ++part)
+        recorder_.add_part(id + part, replies[part]);
     } else if (call.verb != Call::Verb::kDrop) {
       recorder_.begin(id);
       const Reply reply = make_call(call, id, channels_);
@@ -121,7 +141,8 @@ class Execution {
     inspect();
   }
 
-  [[nodiscard]] std::vector<std::size_t> drain(const Chan<Value>& channel) const {
+  [[nodiscard]] std::vector<std::size_t> drain(std::size_t index) const {
+    const Chan<Value>& channel = channels_[index];
     begin_joint_step();
     std::vector<std::size_t> values;
     for (std::optional<Value> value; channel.try_recv(value) == TryResult::ok;) {
@@ -135,6 +156,7 @@ class Execution {
            (result = channel.try_send(Value(spare_value()))) == TryResult::ok) {
       ++accepted;
     }
+    if (scenario_.when_full[index] != WhenFull::kWait) accepted = channel.len();
     if (result != TryResult::closed && accepted != channel.cap()) {
       fail("a drained channel accepts " + std::to_string(accepted) + " values");
     }

@@ -5,6 +5,9 @@
 #include <string>
 #include <utility>
 
+#include <goro/detail/channel_handle.h>
+#include <goro/detail/nesting.h>
+#include <goro/detail/panic_at.h>
 #include <goro/detail/services.h>
 #include <goro/errors.h>
 
@@ -74,10 +77,10 @@ void census_enter() noexcept { ++checker::tally.quiet_threads; }
 void census_leave() noexcept { --checker::tally.quiet_threads; }
 
 void* allocate_block(std::size_t size, std::size_t alignment) noexcept {
-  return checker::allocate(size, alignment);
+  return checker::allocate(round_up(size, kCacheLine), alignment);
 }
 void free_block(void* block, std::size_t size, std::size_t /*alignment*/) noexcept {
-  checker::deallocate(block, size);
+  checker::deallocate(block, round_up(size, kCacheLine));
 }
 
 std::uint32_t random_below(std::uint32_t bound) noexcept {
@@ -90,7 +93,10 @@ Clock::time_point deadline_after(Clock::duration delay) noexcept {
   return Clock::time_point(delay);
 }
 
+void call_shallowly(Step step, void* argument) noexcept { step(argument); }
+
 void panic(const char* message) { throw Panic(message); }
+void panic_at(const char* message, std::source_location site) { throw PanicAt(message, site); }
 void fatal(std::string_view message) noexcept { checker::fail("fatal: " + std::string(message)); }
 
 void add_to_counter(Counter counter, std::int64_t delta) noexcept {

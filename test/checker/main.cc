@@ -121,7 +121,14 @@ Count run_all(const Scenario& scenario, Search&& search, bool traced = false) {
   throw Failure(failure);
 }
 
-// Written scenarios get both searches; generated and long ones only the random one.
+// Freezing multiplies the schedules by the steps, and again by the orders of the other threads.
+bool is_small(const Scenario& scenario) {
+  constexpr std::size_t kMostThreadsWithFreezing = 3;
+  return scenario.calls.size() <= kMaxJudgedCalls &&
+         (!scenario.freezes || scenario.threads <= kMostThreadsWithFreezing);
+}
+
+// Written scenarios get both searches; generated and large ones only the random one.
 void check(const Options& options) {
   std::cout << "seed " << options.seed << std::endl;
   std::mt19937_64 random(options.seed);
@@ -129,7 +136,7 @@ void check(const Options& options) {
   std::uint64_t exhaustive = 0;
   std::uint64_t sampled = 0;
   for (const Scenario& scenario : options.scenarios) {
-    if (scenario.calls.size() <= kMaxJudgedCalls) {
+    if (is_small(scenario)) {
       std::uint64_t bound = 0;
       Count count = run_all(scenario, ExhaustiveSearch(0));
       while (bound < options.bound && count.runs < options.effort) {

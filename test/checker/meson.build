@@ -38,6 +38,7 @@ checker = executable(
   'engine/search.cc',
   'main.cc',
   'oracle.cc',
+  'progress.cc',
   'recorder.cc',
   'scenario.cc',
   link_with: checked_code,

@@ -4,6 +4,10 @@
 //
 // One thing is allowed that Go would not do, and docs/correctness.md lists it: while another call
 // is under way on a channel, a waiting case that ends up losing may be passed over.
+//
+// Go has no overflow policies and no biased select. A send that drops the oldest value receives it
+// in the same move. A biased select may take two moves: it decides on its first ready case, and
+// later completes that one.
 #include "oracle.h"
 
 #include <algorithm>
@@ -35,6 +39,7 @@ struct GoState {
 
   CallSet begun = 0;
   CallSet finished = 0;
+  CallSet decided = 0;            // biased selects between their two moves
   CallSet leaving = 0;            // interrupted, and yet to clear the thread's flag
   std::uint64_t interrupted = 0;  // by thread
   List parked;
@@ -70,8 +75,46 @@ class Oracle {
       GoState next = state;
       const bool moved = (state.begun & only(id)) != 0 ? leave(next, id) : begin(next, id);
       if (moved && search(next)) return true;
+      if (may_decide(state, id)) {
+        next = state;
+        next.decided |= only(id);
+        if (search(next)) return true;
+      }
     }
     dead_ends_.insert(state);
+    return false;
+  }
+
+  // Whether no case of a biased select that comes before its winner is ready.
+  [[nodiscard]] bool is_first_choice(const GoState& state, std::size_t id,
+                                     std::size_t winner) const {
+    for (std::size_t position = 0; position < winner; ++position) {
+      if (must_notice(state, id, call(id).cases[position])) return false;
+    }
+    return true;
+  }
+
+  // The winner was ready too, unless a competitor took what the select had seen.
+  [[nodiscard]] bool may_decide(const GoState& state, std::size_t id) const {
+    if (!call(id).is_biased || ((state.begun | state.decided) & only(id)) != 0) return false;
+    const std::vector<Case>& cases = call(id).cases;
+    for (std::size_t position = 0; position < cases.size(); ++position) {
+      const Case& one = cases[position];
+      if (reply(id).chosen.value_or(position) == position && (reply(id).chosen || one.sends) &&
+          is_first_choice(state, id, position) &&
+          (is_ready(state, id, one) || has_competitor(id, one))) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  [[nodiscard]] bool has_competitor(std::size_t id, const Case& one) const {
+    for (std::size_t other = 0; other < scenario_.calls.size(); ++other) {
+      if (other != id && overlaps(other, id) && std::ranges::count(call(other).cases, one) != 0) {
+        return true;
+      }
+    }
     return false;
   }
 
@@ -132,13 +175,14 @@ class Oracle {
     }
     if (call(id).verb == Call::Verb::kClose) return close(state, id);
     const bool waits = call(id).patience != Call::Patience::kNone;
+    if (reply(id).result == Result::kFoundNoMore) {
+      const Case& one = call(id).cases[0];
+      finish(state, id);
+      return state.channels[one.channel].length() == 0 &&
+             !first_parked(state, id, {one.channel, true});
+    }
     for (const Case& one : call(id).cases) {
-      const GoChannel& channel = state.channels[one.channel];
-      const bool needs_room =
-          one.sends && !channel.closer && scenario_.capacities[one.channel] != 0;
-      if (is_ready(state, id, one) && !(waits && needs_room && may_pass_over(id, id, one))) {
-        return complete(state, id);
-      }
+      if (must_notice(state, id, one)) return complete(state, id);
     }
     if (!waits) {
       finish(state, id);
@@ -200,8 +244,20 @@ class Oracle {
   [[nodiscard]] bool is_ready(const GoState& state, std::size_t id, const Case& one) const {
     const GoChannel& channel = state.channels[one.channel];
     return channel.closer || first_parked(state, id, {one.channel, !one.sends}) ||
-           (one.sends ? channel.length() < scenario_.capacities[one.channel]
+           (one.sends ? drops(one.channel) || channel.length() < scenario_.capacities[one.channel]
                       : channel.length() > 0);
+  }
+
+  // Whether the case is ready, and the call cannot overlook that.
+  [[nodiscard]] bool must_notice(const GoState& state, std::size_t id, const Case& one) const {
+    const bool waits = call(id).patience != Call::Patience::kNone;
+    const bool needs_room = one.sends && !state.channels[one.channel].closer &&
+                            scenario_.capacities[one.channel] != 0 && !drops(one.channel);
+    return is_ready(state, id, one) && !(waits && needs_room && may_pass_over(id, id, one));
+  }
+
+  [[nodiscard]] bool drops(std::size_t channel) const {
+    return scenario_.when_full[channel] != WhenFull::kWait;
   }
 
   // Whether the call replied `result`, for a case like `wanted`.
@@ -212,7 +268,12 @@ class Oracle {
   }
 
   bool complete(GoState& state, std::size_t id) const {
-    for (const Case& one : call(id).cases) {
+    const bool is_free = !call(id).is_biased || (state.decided & only(id)) != 0;
+    for (std::size_t position = 0; position < call(id).cases.size(); ++position) {
+      if (!is_free && (reply(id).chosen.value_or(position) != position ||
+                       !is_first_choice(state, id, position)))
+        continue;
+      const Case& one = call(id).cases[position];
       const GoChannel& channel = state.channels[one.channel];
       if (channel.closer && (one.sends || channel.length() == 0)) {
         if (see_closed(state, id, one)) return true;
@@ -231,8 +292,13 @@ class Oracle {
   bool put(GoState& state, std::size_t id, std::size_t index) const {
     if (!replied(id, Result::kOk, {index, true})) return false;
     const std::size_t value = value_of(id, reply(id).chosen.value_or(0));
-    state.channels[index].values.push_back(static_cast<char8_t>(value - 1));
+    GoChannel& channel = state.channels[index];
     finish(state, id);
+    if (drops(index) && channel.length() == scenario_.capacities[index]) {
+      if (scenario_.when_full[index] == WhenFull::kDropNewest) return true;
+      channel.receivers.push_back(static_cast<char8_t>(id));
+    }
+    channel.values.push_back(static_cast<char8_t>(value - 1));
     return true;
   }
 
@@ -250,7 +316,7 @@ class Oracle {
                                          std::size_t index) const {
     const GoChannel& channel = state.channels[index];
     const std::size_t capacity = scenario_.capacities[index];
-    return channel.values.size() <= capacity ||
+    return drops(index) || channel.values.size() <= capacity ||
            sees(sender, channel.receivers[channel.values.size() - 1 - capacity]);
   }
 
@@ -294,8 +360,9 @@ bool go_could_produce(const Scenario& scenario, const History& history) {
 }
 
 std::string describe(const Reply& reply) {
-  static constexpr std::array kNames = {"not called",  "still parked", "ok",         "closed",
-                                        "would block", "timed out",    "interrupted"};
+  static constexpr std::array kNames = {"not called",  "still parked", "ok",
+                                        "closed",      "would block",  "timed out",
+                                        "interrupted", "found no more"};
   std::string text = kNames[static_cast<std::size_t>(reply.result)];
   if (reply.chosen) absl::StrAppend(&text, ", case ", *reply.chosen);
   if (reply.received != 0) absl::StrAppend(&text, ", from #", (reply.received - 1) / kMaxCases);

@@ -24,6 +24,7 @@ enum class Result : std::uint8_t {
   kWouldBlock,
   kTimedOut,
   kInterrupted,
+  kFoundNoMore,  // the end of a recv_many(), which does not tell an empty channel from a closed one
 };
 
 struct Reply {

@@ -25,7 +25,9 @@ void Recorder::begin(std::size_t id) {
   events_[id] = {.reply = {Result::kPending}, .past = so_far_};
   observe(so_far_.returned);
   observe(so_far_.parked);
-  moments_[id].begun = running.clock->of[running.thread];
+  for (std::size_t part = 0; part <= scenario_.calls[id].further_parts; ++part) {
+    moments_[id + part].begun = running.clock->of[running.thread];
+  }
   Past& past = moments_[id].happened_before;
   for (std::size_t other = 0; other < std::min(events_.size(), kMaxJudgedCalls); ++other) {
     if (is_known(other, &Moments::returned)) past.returned |= only(other);
@@ -48,6 +50,15 @@ void Recorder::end(std::size_t id, const Reply& reply) {
   for (std::size_t other = 0; other < std::min(events_.size(), kMaxJudgedCalls); ++other) {
     if (is_known(other, &Moments::begun)) events_[id].visible |= only(other);
   }
+}
+
+void Recorder::add_part(std::size_t id, const Reply& reply) {
+  events_[id] = events_[id - 1];
+  events_[id].past.returned |= only(id - 1);
+  moments_[id].happened_before = moments_[id - 1].happened_before;
+  moments_[id].happened_before.returned |= only(id - 1);
+  begun_ |= only(id);
+  end(id, reply);
 }
 
 // Its only close is under way, and a receiver has been told.
@@ -80,7 +91,8 @@ bool Recorder::has_shown_receive(std::size_t channel) const {
       ++(cases[*reply.chosen].sends ? sent : received);
     }
   }
-  return receiving == 1 && sent > received && sent - received > scenario_.capacities[channel];
+  return scenario_.when_full[channel] == WhenFull::kWait && receiving == 1 && sent > received &&
+         sent - received > scenario_.capacities[channel];
 }
 
 bool Recorder::has_shown_effect(std::size_t id) const {

@@ -23,6 +23,8 @@ class Recorder {
   void begin(std::size_t id);
   void park();
   void end(std::size_t id, const Reply& reply);
+  // A part of a recv_many() that comes after the one that has just ended, within the same call.
+  void add_part(std::size_t id, const Reply& reply);
 
   // Whether the lifetime guarantee lets the caller drop the channels now: each call in flight has
   // parked, or a call that returned has seen its effect. If so, the caller learns of both.

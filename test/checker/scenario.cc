@@ -19,6 +19,8 @@ namespace {
 using Words = std::vector<std::string>;
 using Halves = std::pair<std::string, std::string>;
 
+constexpr std::size_t kMostInBatch = 3;
+
 void require(bool holds, const std::string& problem) {
   if (!holds) throw std::invalid_argument(problem);
 }
@@ -50,7 +52,8 @@ Call parse_call(const std::string& text, const Scenario& scenario) {
   Call call;
   call.text = text;
   const auto [verb, target] = halves(text, '.');
-  if (text.starts_with("select(") && text.ends_with(")")) {
+  call.is_biased = text.starts_with("biased(");
+  if ((call.is_biased || text.starts_with("select(")) && text.ends_with(")")) {
     call.verb = Call::Verb::kSelect;
     Words cases = absl::StrSplit(text.substr(7, text.size() - 8), ',');
     if (cases.back() == "timeout") call.patience = Call::Patience::kTimeout;
@@ -64,6 +67,9 @@ Call parse_call(const std::string& text, const Scenario& scenario) {
   } else if (verb == "interrupt") {
     call.verb = Call::Verb::kInterrupt;
     call.target = parse_number(target, 1, scenario.threads);
+  } else if (verb == "recv_many") {
+    call.cases.push_back({parse_channel(target, scenario), false});
+    call.further_parts = kMostInBatch - 1;
   } else if (text == "drop") {
     call.verb = Call::Verb::kDrop;
   } else if (text.starts_with("try_")) {
@@ -86,11 +92,28 @@ void parse_thread(const std::string& text, std::size_t thread, Scenario& scenari
         absl::StrContains(word, "*") ? halves(word, '*') : Halves("1", word);
     for (std::size_t left = parse_number(count, 1, 1000); left != 0; --left) {
       for (const std::string& one : Words(absl::StrSplit(calls, '+'))) {
-        Call& call = scenario.calls.emplace_back(parse_call(one, scenario));
+        Call call = parse_call(one, scenario);
         call.thread = thread;
         call.is_setup = is_setup;
+        scenario.calls.push_back(call);
+        call.patience = Call::Patience::kNone;
+        call.is_further_part = true;
+        const std::size_t parts = std::exchange(call.further_parts, 0);
+        scenario.calls.insert(scenario.calls.end(), parts, call);
       }
     }
+  }
+}
+
+void parse_capacity(const std::string& text, Scenario& scenario) {
+  WhenFull policy = WhenFull::kWait;
+  if (text.ends_with("old")) policy = WhenFull::kDropOldest;
+  if (text.ends_with("new")) policy = WhenFull::kDropNewest;
+  scenario.when_full.push_back(policy);
+  if (policy != WhenFull::kWait) {
+    scenario.capacities.push_back(parse_number(text.substr(0, text.size() - 3), 1, 16));
+  } else {
+    scenario.capacities.push_back(text == "inf" ? kUnbounded : parse_number(text, 0, 16));
   }
 }
 
@@ -98,10 +121,10 @@ Scenario parse_scenario(const Words& capacities, std::string program) {
   Scenario scenario;
   scenario.text = absl::StrJoin(capacities, ",") + ":" + program;
   scenario.strict = program.starts_with(':');
-  if (scenario.strict) program.erase(0, 1);
-  for (const std::string& capacity : capacities) {
-    scenario.capacities.push_back(capacity == "inf" ? kUnbounded : parse_number(capacity, 0, 16));
-  }
+  scenario.freezes = program.starts_with('!');
+  if (scenario.strict || scenario.freezes) program.erase(0, 1);
+  for (const std::string& capacity : capacities) parse_capacity(capacity, scenario);
+  require(!scenario.freezes || capacities.size() == 1, "freezing takes one channel");
   const Words threads = absl::StrSplit(program, '|');
   scenario.threads = threads.size();
   require(capacities.size() <= kMaxChannels, "too many channels");
@@ -120,7 +143,8 @@ class Generator {
   Scenario generate() {
     Words capacities;
     for (std::size_t index = 0; index < channels_; ++index) {
-      capacities.push_back(pick({"0", "0", "0", "1", "1", "1", "2", "2", "3", "inf"}));
+      capacities.push_back(pick(
+          {"0", "0", "0", "0", "1", "1", "1", "1", "2", "2", "3", "inf", "1old", "2old", "1new"}));
     }
     Words threads;
     for (std::size_t thread = 0; thread < threads_; ++thread) {
@@ -157,12 +181,14 @@ class Generator {
     if (kind < 11) return "close" + channel();
     if (kind < 12) return absl::StrCat("interrupt.", 1 + below(threads_));
     if (kind < 13) return "drop";
-    std::string text = "select(" + (kind < 15 ? "send,recv" : one_case());
+    if (kind < 14) return "recv_many" + channel();
+    std::string text = below(4) == 0 ? "biased(" : "select(";
+    text += kind < 16 ? "send,recv" : one_case();
     for (std::size_t left = below(3); left != 0; --left) text += "," + one_case();
     return text + pick({")", ")", ",timeout)", ",default)"});
   }
 
-  static constexpr std::size_t kKinds = 21;
+  static constexpr std::size_t kKinds = 22;
 
   std::mt19937_64& random_;
   const std::size_t favourite_ = below(kKinds);  // so that rare kinds of call meet each other

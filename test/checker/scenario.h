@@ -31,14 +31,22 @@ struct Call {
   std::vector<Case> cases;
   std::size_t target = 0;  // the channel to close, or the thread to interrupt
   bool is_setup = false;
+  bool is_biased = false;
+  // One recv_many() stands as a receive that has this many tries after it, each marked as its part.
+  std::size_t further_parts = 0;
+  bool is_further_part = false;
 };
+
+enum class WhenFull : std::uint8_t { kWait, kDropOldest, kDropNewest };
 
 struct Scenario {
   std::string text;
   std::vector<std::size_t> capacities;
+  std::vector<WhenFull> when_full;
   std::size_t threads = 0;  // numbered from 1
   std::vector<Call> calls;  // by thread, then in order
   bool strict = false;      // the oracle allows no difference from Go at all
+  bool freezes = false;     // a thread may be stopped before any step
 };
 
 // Each case of each call sends a value of its own. 0 is none.

@@ -15,6 +15,8 @@ namespace context = boost::context::detail;
 
 // A call takes some tens of steps.
 constexpr std::uint32_t kMostStepsWithoutProgress = 20'000;
+// Enough turns for spinners that wait for one another to get on.
+constexpr std::uint32_t kFutileSpins = 4;
 
 enum class Status : std::uint8_t {
   kReady,
@@ -23,6 +25,7 @@ enum class Status : std::uint8_t {
   kAsleepUntilDeadline,
   kHeldBack,
   kAwaitingRest,
+  kFrozen,
   kFinished,
 };
 
@@ -34,6 +37,7 @@ struct Thread {
   Status status = Status::kReady;
   const void* sleeps_on = nullptr;
   std::uint32_t spinning_since = 0;
+  std::uint32_t idle_spins = 0;  // since a thread last did anything but spin
 };
 
 struct Run {
@@ -43,6 +47,8 @@ struct Run {
   context::fcontext_t host = nullptr;
   RunResult result;
   std::uint32_t last_progress = 0;
+  std::size_t frozen = 0;  // none
+  bool may_freeze = false;
   bool explored = false;
   bool joint = false;
 };
@@ -91,6 +97,19 @@ void switch_to(std::size_t thread) {
   std::abort();
 }
 
+void note_progress() {
+  for (Thread& thread : run.threads) thread.idle_spins = 0;
+}
+
+bool only_the_frozen_could_help() {
+  return run.frozen != 0 &&
+         std::ranges::none_of(
+             run.threads.begin(), run.threads.begin() + run.count, [](const Thread& thread) {
+               return thread.status == Status::kReady ||
+                      (thread.status == Status::kSpinning && thread.idle_spins < kFutileSpins);
+             });
+}
+
 void give_way(Status status) {
   self().status = status;
   observe(static_cast<std::uint64_t>(status));
@@ -98,6 +117,9 @@ void give_way(Status status) {
     for (Thread& thread : run.threads) {
       if (thread.status == Status::kSpinning) thread.status = Status::kReady;
     }
+    note_progress();
+  } else if (only_the_frozen_could_help()) {
+    return switch_to(0);
   }
 
   Candidates spinners;
@@ -191,12 +213,24 @@ void settle() {
   share_clocks();
 }
 
-void explore() {
+void explore() { explore_with_freezing(nullptr); }
+
+void explore_with_freezing(const std::function<void(std::size_t, std::size_t)>& judge) {
   for (Thread& thread : run.threads) {
     if (thread.status == Status::kHeldBack) thread.status = Status::kReady;
   }
   running.exploring = run.explored = true;
-  settle();
+  run.may_freeze = judge != nullptr;
+  give_way(Status::kAwaitingRest);
+  if (const std::size_t frozen = std::exchange(run.frozen, 0)) {
+    Candidates spinners;
+    spinners.add(Status::kSpinning);
+    judge(frozen, spinners.count);
+    if (running.traced) trace("thaws T" + std::to_string(frozen));
+    run.threads[frozen].status = Status::kReady;
+    give_way(Status::kAwaitingRest);
+  }
+  share_clocks();
   running.exploring = false;
 }
 
@@ -206,6 +240,12 @@ void await_exploration() {
 
 void begin_step() {
   if (!std::exchange(run.joint, false) && running.exploring) {
+    if (run.may_freeze && choose({Choice::Kind::kFreeze, 2, 2}) == 1) {
+      if (running.traced) trace("freezes");
+      run.may_freeze = false;
+      run.frozen = running.thread;
+      give_way(Status::kFrozen);
+    }
     Candidates next;
     next.add(Status::kReady);
     std::iter_swap(next.threads.begin(),
@@ -224,11 +264,13 @@ void begin_joint_step() {
   begin_step();
   run.joint = true;
   run.last_progress = running.step;
+  note_progress();
 }
 
 void spin() {
   if (running.traced) trace("spins");
   self().spinning_since = ++running.step;
+  ++self().idle_spins;
   give_way(Status::kSpinning);
   run.joint = true;
 }

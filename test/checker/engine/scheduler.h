@@ -36,6 +36,7 @@ struct Choice {
     kSwitch,   // the running thread cannot go on
     kRead,     // how many stores a load lags behind
     kRandom,   // the program's own random number
+    kFreeze,   // 1 stops the running thread until no other can go on
   };
 
   Kind kind;
@@ -93,6 +94,10 @@ void trace(const std::string& line);
 void spawn(std::function<void()> body);
 void settle();
 void explore();
+// The same, but one thread may freeze before any step. Once each of the others has finished, sleeps
+// or spins in vain, `judge` is told which froze and how many spin. Then that thread goes on.
+void explore_with_freezing(
+    const std::function<void(std::size_t frozen, std::size_t spinners)>& judge);
 
 // Holds the caller back until explore().
 void await_exploration();

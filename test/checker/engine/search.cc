@@ -49,10 +49,15 @@ std::size_t ExhaustiveSearch::decide(const Choice& choice) {
 bool RandomSearch::advance() {
   steps_per_preemption_ = std::uint64_t{3} << random_() % 5;
   reads_stale_ = random_() % 3 == 0;
+  steps_per_freeze_ = 0;
   return runs_left_-- != 0;
 }
 
 std::size_t RandomSearch::decide(const Choice& choice) {
+  if (choice.kind == Choice::Kind::kFreeze) {
+    if (steps_per_freeze_ == 0) steps_per_freeze_ = std::uint64_t{32} << random_() % 5;
+    return random_() % steps_per_freeze_ == 0 ? 1 : 0;
+  }
   const std::size_t costly = choice.options - choice.free_options;
   const bool deviates = choice.kind == Choice::Kind::kRead ? reads_stale_ && random_() % 3 == 0
                                                            : random_() % steps_per_preemption_ == 0;

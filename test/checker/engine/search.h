@@ -68,6 +68,7 @@ class RandomSearch final : public Search {
   std::mt19937_64 random_;
   std::uint64_t runs_left_;
   std::uint64_t steps_per_preemption_ = 0;
+  std::uint64_t steps_per_freeze_ = 0;
   bool reads_stale_ = false;
 };
 
