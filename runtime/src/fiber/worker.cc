@@ -2,6 +2,7 @@
 
 #include <cxxabi.h>
 
+#include <array>
 #include <cerrno>
 
 #include <goro/detail/services.h>
@@ -44,9 +45,7 @@ GORO_OPAQUE void Worker::attach() noexcept {
   checks_every_fiber_ = sanitizer_present() || observer() != nullptr;
 }
 
-void Worker::release_stacks() noexcept {
-  while (cached_stack_count_ > 0) runtime_.stacks().release(*cached_stacks_[--cached_stack_count_]);
-}
+void Worker::release_stacks() noexcept { stack_cache_.empty_into(runtime_.stacks()); }
 
 void Worker::save_thread_masks() noexcept {
   if (saved_masks_ == nullptr) saved_masks_ = std::make_unique<ThreadMasks>();
@@ -145,9 +144,8 @@ void Worker::yield() noexcept {
 
 [[gnu::noinline]] void* Worker::start(FiberState& fiber) noexcept {
   const std::size_t size = fiber.stack_size();
-  Stack& stack = size == runtime_.stack_size() && cached_stack_count_ > 0
-                     ? *cached_stacks_[--cached_stack_count_]
-                     : runtime_.stacks().acquire(size);
+  StackPool& pool = runtime_.stacks();
+  Stack& stack = size == runtime_.stack_size() ? stack_cache_.take(pool, size) : pool.acquire(size);
   occupy(stack, &fiber);
   if (tsan_present()) {
     stack.tsan_fiber = __tsan_create_fiber(0);
@@ -297,11 +295,8 @@ void Worker::recycle(Stack& stack) noexcept {
     __tsan_destroy_fiber(stack.tsan_fiber);
     remap(stack);
   }
-  if (stack.size() == runtime_.stack_size() && cached_stack_count_ < cached_stacks_.size()) {
-    cached_stacks_[cached_stack_count_++] = &stack;
-  } else {
-    runtime_.stacks().release(stack);
-  }
+  if (stack.size() == runtime_.stack_size()) return stack_cache_.put(runtime_.stacks(), stack);
+  runtime_.stacks().release(std::array{&stack});
 }
 
 GORO_OPAQUE void note_use(std::uint32_t& last_thread, unsigned cache_lines) noexcept {

@@ -12,7 +12,6 @@
 //  - Each context keeps its own exception state, and the thread's is empty during a switch.
 #pragma once
 
-#include <array>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -25,6 +24,7 @@
 #include "fiber/run_queue.h"
 #include "fiber/runtime.h"
 #include "fiber/thread_state.h"
+#include "memory/stack_cache.h"
 #include "os/thread_masks.h"
 
 namespace goro::detail {
@@ -158,8 +158,7 @@ class alignas(kCacheLine) Worker {
   FiberState* yielder_ = nullptr;
   FiberState* still_switching_out_ = nullptr;  // the next to run, once the scheduler has waited
   Stack* finished_stack_ = nullptr;
-  std::array<Stack*, 32> cached_stacks_ = {};
-  std::size_t cached_stack_count_ = 0;
+  StackCache stack_cache_;
   std::uint64_t next_id_ = 0;
   std::uint64_t ids_left_ = 0;
   const std::size_t index_;

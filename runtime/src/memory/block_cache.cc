@@ -1,6 +1,7 @@
 #include "memory/block_cache.h"
 
 #include <algorithm>
+#include <cstdlib>
 #include <mutex>
 #include <new>
 #include <optional>
@@ -20,6 +21,7 @@ using Block = BlockCache::Block;
 
 constexpr std::size_t kBatchBytes = std::size_t{16} * 1024;
 constexpr std::size_t kDepotBatches = 64;
+constexpr std::size_t kHeapStep = std::size_t{56} * 1024;  // twice this is too small for mmap
 
 struct Depot {
   SpinLock lock;
@@ -62,6 +64,13 @@ std::optional<SchedulerCode> hide_unless_instrumented() noexcept {
 [[gnu::noinline]] void free_to_heap(void* memory, std::size_t alignment) noexcept {
   const auto unobserved = hide_unless_instrumented();
   ::operator delete(memory, std::align_val_t{std::max(alignment, kCacheLine)});
+}
+
+// glibc grows a thread's heap a page at a time, each by a system call that waits for whoever is
+// preparing stacks. After one large request it has that much in hand.
+void grow_heap_ahead(std::size_t bytes) noexcept {
+  void* volatile room = std::malloc(2 * bytes);
+  std::free(room);
 }
 
 void free_list(Block* block) noexcept {
@@ -136,7 +145,11 @@ inline void* BlockCache::take(std::size_t size_class) noexcept {
   Shelf& shelf = shelves_[size_class];
   shelf.open =
       shelf.full != nullptr ? std::exchange(shelf.full, nullptr) : take_batch(depots[size_class]);
-  if (shelf.open == nullptr) return allocate_from_heap(block_size(size_class), kCacheLine);
+  if (shelf.open == nullptr) {
+    bytes_from_heap_ += block_size(size_class);
+    if (bytes_from_heap_ >= kHeapStep) grow_heap_ahead(std::exchange(bytes_from_heap_, 0));
+    return allocate_from_heap(block_size(size_class), kCacheLine);
+  }
   shelf.count = kBatchLengths[size_class];
   return take(size_class);
 }

@@ -44,6 +44,7 @@ class BlockCache {
   void make_room_and_put(std::size_t size_class, void* memory) noexcept;
 
   std::array<Shelf, kSizeClasses> shelves_;
+  std::size_t bytes_from_heap_ = 0;  // since it last grew ahead
 };
 
 }  // namespace goro::detail

@@ -24,6 +24,9 @@ constexpr std::size_t kSlabBytes = std::size_t{32} * 1024 * 1024;
 constexpr std::size_t kColours = 16;
 // A program that has filled this many is likely to fill the next.
 constexpr std::size_t kSlabsBeforeBatches = 2;
+// Mapping waits for every thread that is preparing a slab. So a large pool maps several at once.
+constexpr std::size_t kSlabsPerSpare = 4;
+constexpr std::size_t kMostSpareSlabs = 15;
 constexpr int kMapFlags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_STACK;
 constexpr const char* kPurpose =
     "a fiber's stack (start fewer fibers, or lower Options::stack_size)";
@@ -36,9 +39,13 @@ std::size_t length_of(const Slab& slab) {
 
 std::uint64_t all_of(const Slab& slab) { return ~std::uint64_t{0} >> (64 - slab.stacks.size()); }
 
-Slab& map_slab(std::size_t stack_size) noexcept try {
+std::size_t stacks_per_slab(std::size_t stack_size) {
+  return std::clamp<std::size_t>(kSlabBytes / (stack_size + guard_size()), 1, kStacksPerSlab);
+}
+
+// Room for `count` stacks, or for fewer if addresses are short.
+std::span<std::byte> map_stacks(std::size_t stack_size, std::size_t count) noexcept {
   const std::size_t stride = stack_size + guard_size();
-  std::size_t count = std::clamp<std::size_t>(kSlabBytes / stride, 1, kStacksPerSlab);
   void* memory = nullptr;
   while ((memory = mmap(nullptr, count * stride, PROT_READ | PROT_WRITE, kMapFlags, -1, 0)) ==
          MAP_FAILED) {
@@ -46,17 +53,23 @@ Slab& map_slab(std::size_t stack_size) noexcept try {
     if (count == 0) fail_out_of_memory(kPurpose, stride);
   }
   madvise(memory, count * stride, MADV_NOHUGEPAGE);
+  return {static_cast<std::byte*>(memory), count * stride};
+}
 
+// From the start of `room`, which shrinks.
+Slab& carve_slab(std::size_t stack_size, std::span<std::byte>& room) noexcept try {
+  const std::size_t stride = stack_size + guard_size();
   auto slab = std::make_unique<Slab>();
   slab->stack_size = stack_size;
-  slab->stacks = std::vector<Stack>(count);
+  slab->stacks = std::vector<Stack>(std::min(stacks_per_slab(stack_size), room.size() / stride));
   slab->free = all_of(*slab);
   for (std::size_t index = 0; Stack & stack : slab->stacks) {
-    stack.bottom = static_cast<std::byte*>(memory) + index * stride + guard_size();
+    stack.bottom = room.data() + index * stride + guard_size();
     stack.slab = slab.get();
     stack.colour = static_cast<std::uint16_t>(index++ % kColours * kCacheLine);
   }
-  slab->in_stack_map = add_to_stack_map(*slab, memory, count * stride);
+  slab->in_stack_map = add_to_stack_map(*slab, room.data(), length_of(*slab));
+  room = room.subspan(length_of(*slab));
   return *slab.release();
 } catch (const std::bad_alloc&) {
   fail_out_of_memory(kPurpose, sizeof(Slab));
@@ -92,6 +105,10 @@ void prepare_all(Slab& slab) noexcept {
   slab.warm = slab.free;
 }
 
+void unmap(std::span<std::byte> room) noexcept {
+  if (!room.empty()) munmap(room.data(), room.size());
+}
+
 void unmap_slab(Slab* slab) noexcept {
   for (const Stack& stack : slab->stacks) forget_guard(stack.guard);
   remove_from_stack_map(slab->in_stack_map);
@@ -101,42 +118,73 @@ void unmap_slab(Slab* slab) noexcept {
 
 }  // namespace
 
-StackPool::~StackPool() { slabs_.clear_and_dispose(unmap_slab); }
+StackPool::~StackPool() {
+  slabs_.clear_and_dispose(unmap_slab);
+  for (const auto& [size, lists] : by_size_) unmap(lists.spare_room);
+}
+
+// Without the lock meanwhile.
+Slab& StackPool::add_slab(std::size_t size, std::unique_lock<InnerSpinLock>& guard) noexcept {
+  FreeLists& lists = by_size_[size];
+  const std::size_t existing = lists.slab_count++;
+  std::span<std::byte> room = std::exchange(lists.spare_room, {});
+  guard.unlock();
+  if (room.empty()) {
+    const std::size_t slabs = 1 + std::min(existing / kSlabsPerSpare, kMostSpareSlabs);
+    room = map_stacks(size, slabs * stacks_per_slab(size));
+  }
+  Slab& slab = carve_slab(size, room);
+  guard.lock();
+  if (room.size() > lists.spare_room.size()) std::swap(room, lists.spare_room);
+  guard.unlock();
+  unmap(room);
+  if (existing >= kSlabsBeforeBatches) prepare_all(slab);
+  guard.lock();
+  slabs_.push_back(slab);
+  return slab;
+}
+
+Stack& StackPool::take_from(Slab& slab) noexcept {
+  const int index = std::countr_zero(slab.warm != 0 ? slab.warm : slab.free);
+  slab.free &= ~(std::uint64_t{1} << index);
+  slab.warm &= slab.free;
+  return slab.stacks[static_cast<std::size_t>(index)];
+}
 
 Stack& StackPool::acquire(std::size_t size) noexcept {
   std::unique_lock guard(lock_);
   FreeLists& lists = by_size_[size];
-  Slab* slab = nullptr;
-  if (!lists.warm.empty() || !lists.cold.empty()) {
-    slab = &(lists.warm.empty() ? lists.cold : lists.warm).back();
-  } else {
-    const bool is_burst = lists.slab_count++ >= kSlabsBeforeBatches;
-    guard.unlock();
-    slab = &map_slab(size);
-    if (is_burst) prepare_all(*slab);
-    guard.lock();
-    slabs_.push_back(*slab);
-  }
-  const int index = std::countr_zero(slab->warm != 0 ? slab->warm : slab->free);
-  slab->free &= ~(std::uint64_t{1} << index);
-  slab->warm &= slab->free;
-  refile(*slab);
+  auto& at_hand = lists.warm.empty() ? lists.cold : lists.warm;
+  Slab& slab = at_hand.empty() ? add_slab(size, guard) : at_hand.back();
+  Stack& stack = take_from(slab);
+  refile(slab);
   guard.unlock();
-
-  Stack& stack = slab->stacks[static_cast<std::size_t>(index)];
   if (stack.guard == Guard::kNone) {
-    stack.guard = install_guard(stack.bottom - guard_size(), index == 0);
+    stack.guard = install_guard(stack.bottom - guard_size(), &stack == slab.stacks.data());
   }
   return stack;
 }
 
-void StackPool::release(Stack& stack) noexcept {
-  Slab& slab = *stack.slab;
-  const std::uint64_t bit = std::uint64_t{1} << (&stack - slab.stacks.data());
+std::size_t StackPool::acquire_warm(std::size_t size, std::span<Stack*> into) noexcept {
   const std::lock_guard guard(lock_);
-  slab.free |= bit;
-  slab.warm |= bit;
+  FreeLists& lists = by_size_[size];
+  if (lists.warm.empty()) return 0;
+  Slab& slab = lists.warm.back();
+  std::size_t count = 0;
+  while (count < into.size() && slab.warm != 0) into[count++] = &take_from(slab);
   refile(slab);
+  return count;
+}
+
+void StackPool::release(std::span<Stack* const> stacks) noexcept {
+  const std::lock_guard guard(lock_);
+  for (std::size_t index = 0; index < stacks.size(); ++index) {
+    Slab& slab = *stacks[index]->slab;
+    const std::uint64_t bit = std::uint64_t{1} << (stacks[index] - slab.stacks.data());
+    slab.free |= bit;
+    slab.warm |= bit;
+    if (index + 1 == stacks.size() || stacks[index + 1]->slab != &slab) refile(slab);
+  }
 }
 
 void StackPool::refile(Slab& slab) noexcept {
@@ -173,11 +221,14 @@ std::size_t StackPool::trim_one() noexcept {
   // The system calls are slow, so the stacks are taken out of the pool for them.
   const std::uint64_t taken = std::exchange(slab->warm, 0);
   if (slab->free == all_of(*slab) && slab->onlookers == 0) {
-    --by_size_[slab->stack_size].slab_count;
+    FreeLists& lists = by_size_[slab->stack_size];
+    --lists.slab_count;
+    const std::span<std::byte> room = std::exchange(lists.spare_room, {});
     slab->in_free_list.unlink();
     slab->in_pool.unlink();
     guard.unlock();
     unmap_slab(slab);
+    unmap(room);
   } else {
     slab->free &= ~taken;
     refile(*slab);

@@ -13,6 +13,7 @@
 #include <cstdint>
 #include <map>
 #include <mutex>
+#include <span>
 #include <vector>
 
 #include <boost/intrusive/list.hpp>
@@ -71,7 +72,9 @@ class StackPool {
 
   // `size` is a multiple of the page size. Running out is fatal, with a message.
   Stack& acquire(std::size_t size) noexcept;
-  void release(Stack& stack) noexcept;
+  // Takes warm stacks only, as many as are at hand. Returns how many.
+  std::size_t acquire_warm(std::size_t size, std::span<Stack*> into) noexcept;
+  void release(std::span<Stack* const> stacks) noexcept;
 
   // Trimming takes two steps, some time apart: mark every slab unused, and then give back the warm
   // stacks of those that still are, a slab per call. trim_one() returns how many that was.
@@ -109,7 +112,11 @@ class StackPool {
     List<&Slab::in_free_list> warm;
     List<&Slab::in_free_list> cold;
     std::size_t slab_count = 0;
+    std::span<std::byte> spare_room;  // mapped, for the next slabs
   };
+
+  Slab& add_slab(std::size_t size, std::unique_lock<InnerSpinLock>& guard) noexcept;
+  static Stack& take_from(Slab& slab) noexcept;
 
   void refile(Slab& slab) noexcept;
   Slab* find_unused_slab() noexcept;
