@@ -60,6 +60,25 @@ TEST(ThreadsTest, ABlockingCallsFibersRunElsewhere) {
   });
 }
 
+TEST(ThreadsTest, CallsMayAllBlockAfterLoopsOfShortOnes) {
+  run({.workers = 1}, [] {
+    constexpr int kLoops = 100;
+    std::latch all_inside(2 * kLoops);
+    WaitGroup group;
+    for (int count = 0; count < kLoops; ++count) {
+      group.go([&] {
+        for (int round = 0; round < 50; ++round) blocking([] {});
+        blocking([&] {
+          group.go([&] { all_inside.count_down(); });
+          all_inside.arrive_and_wait();
+        });
+      });
+    }
+    group.wait();
+    EXPECT_TRUE(all_inside.try_wait());
+  });
+}
+
 TEST(ThreadsTest, WaitingForALockOfOursStartsNoCrowd) {
   detail::SpinLock lock;
   std::atomic<int> waiting = 0;

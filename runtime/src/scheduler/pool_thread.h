@@ -54,7 +54,10 @@ struct PoolThread final : Worker {
   std::uint64_t moved_lines_weighed = 0;
   std::uint64_t switches_at_review = 0;     // of its queue's bias
   Clock::time_point lent_at = kNoDeadline;  // while it is lent
+  std::uint64_t switches_at_lend = 0;
+  std::uint64_t short_lends = 0;  // since the last switch or long one
   bool was_stuck_when_lent = false;
+  bool is_replaced = false;  // it knows that it is stuck, and so has no duties to lend
   struct {
     Clock::time_point began;
     std::uint64_t switches = 0;

@@ -24,6 +24,9 @@ constexpr auto kLongestLookout = 1s;
 constexpr auto kStopAllowance = 100ms;
 // After a shorter lend no other thread may have got going, so the fiber is still holding this one.
 constexpr auto kLongLend = 1ms;
+constexpr std::uint64_t kLendsOfALoop = kMinimalLimits ? 1 : 8;
+// Unlike lent threads, stuck ones are searched, and use up the unannounced spares.
+constexpr std::size_t kMostReplaced = kMinimalLimits ? 1 : 64;
 // A spare would most likely wait for the same lock, so one comes only after this long.
 constexpr auto kPatienceWithBackoff = 100ms;
 constexpr auto kBackoffGap = 200us;
@@ -61,6 +64,7 @@ void ThreadPool::set_state(PoolThread& thread, State state) noexcept {
     is_active(state) ? active_.add(thread) : active_.remove(thread);
   }
   if (state != State::kLent && thread.state != State::kLent) thread.switches_seen_at = kNoDeadline;
+  if (thread.state == State::kStuck) thread.is_replaced = false;
   thread.state = state;
   update_wants_searcher();
   if (state == State::kRunning || state == State::kSearching) {
@@ -301,7 +305,7 @@ void ThreadPool::on_first_poll_interest() noexcept {
 }
 
 bool ThreadPool::lend(PoolThread& me) noexcept {
-  if (me.lent_at != kNoDeadline) return false;
+  if (me.lent_at != kNoDeadline || (me.is_replaced && !me.has_work())) return false;
   me.lent_at = real_now();
   this_thread().role.worker = nullptr;
   intake_.hand_over_queue(me);
@@ -320,9 +324,17 @@ void ThreadPool::reclaim(PoolThread& me) noexcept {
   const bool was_long = now - std::exchange(me.lent_at, kNoDeadline) >= kLongLend;
   coarse_clock.advance(now);
   this_thread().role.worker = &me;
+  const std::uint64_t switches = me.counts().switches.read();
+  const bool has_switched = std::exchange(me.switches_at_lend, switches) != switches;
+  me.short_lends = was_long || has_switched ? 0 : me.short_lends + 1;
   const Guard guard(lock_);
   if (was_long) me.switches_seen_at = kNoDeadline;
-  set_state(me, me.was_stuck_when_lent && !was_long ? State::kStuck : State::kRunning);
+  // A fiber that loops over short calls holds its thread as a stuck one does.
+  const bool stays_replaced =
+      me.short_lends >= kLendsOfALoop && count(State::kStuck) < kMostReplaced;
+  const bool is_stuck = stays_replaced || (me.was_stuck_when_lent && !was_long);
+  set_state(me, is_stuck ? State::kStuck : State::kRunning);
+  me.is_replaced = stays_replaced;
   // If that is one too many, it steps down at its next switch.
   me.request_attention();
 }

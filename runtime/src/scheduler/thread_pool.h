@@ -5,7 +5,8 @@
 //   searching  it has none, and watches the others for fibers to steal (stealing.h)
 //   stuck      it has sat in one fiber for milliseconds (monitor.h). It does not count as running,
 //              so a spare thread takes its place.
-//   lent       the same, because it said that it would block. It has no queue meanwhile.
+//   lent       the same, because it said that it would block. It has no queue meanwhile. One that
+//              keeps saying so becomes stuck instead, which spares each call the lock.
 //   sleeping   one sleeper, the lookout, wakes for timers and descriptors
 //   retiring   a spare that has slept for long is on its way out
 //   exited     it was stopped, and waits to be joined
