@@ -164,5 +164,34 @@ TEST_P(FairnessTest, BesideLoopsOfShortBlockingCalls) {
   EXPECT_EQ(loops_ended, GetParam());
 }
 
+TEST(TurnsTest, ASleeperDoesNotQueueBehindFibersThatYield) {
+  constexpr int kSleeps = 41;
+  int prompt_wakes = 0;
+  goro::run({.workers = 1}, [&] {
+    std::atomic<Clock::time_point> due = Clock::time_point::max();
+    std::atomic<int> went_first = 0;
+    std::atomic<bool> stop = false;
+    WaitGroup group;
+    for (int count = 0; count < 8; ++count) {
+      group.go([&] {
+        for (; !stop; yield()) {
+          if (Clock::now() > due.load()) ++went_first;
+          compute(100us);
+        }
+      });
+    }
+    for (int count = 0; count < kSleeps; ++count) {
+      due = Clock::now() + 1ms;
+      went_first = 0;
+      sleep_until(due.load());
+      if (went_first <= 1) ++prompt_wakes;
+    }
+    stop = true;
+    group.wait();
+  });
+  // A worker that loses its processor is replaced, which reorders the fibers for a while.
+  EXPECT_GT(prompt_wakes, kSleeps / 4);
+}
+
 }  // namespace
 }  // namespace goro::test

@@ -48,9 +48,11 @@ void RunQueue::set_woken_aside() noexcept {
   aside_.splice(aside_.end(), woken_);
 }
 
-void RunQueue::recall(Position position) noexcept {
+std::size_t RunQueue::recall(Position position) noexcept {
   const BiasedLock::OwnerGuard guard(lock_);
+  const std::size_t count = aside_.size();
   woken_.splice(position == Position::kFront ? woken_.begin() : woken_.end(), aside_);
+  return count;
 }
 
 std::size_t RunQueue::take_from(RunQueue& victim, std::size_t share, std::size_t most) noexcept {

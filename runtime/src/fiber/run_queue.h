@@ -83,8 +83,8 @@ class RunQueue {
 
   // Has the run-next fiber and the woken ones step aside.
   void set_woken_aside() noexcept;
-  // Puts all that stepped aside before or behind the woken ones.
-  void recall(Position position) noexcept;
+  // Puts all that stepped aside before or behind the woken ones. Returns how many.
+  std::size_t recall(Position position) noexcept;
 
   // Moves one in `share` of the victim's fibers here, rounding up, and at most `most` of each kind.
   // Returns how many.

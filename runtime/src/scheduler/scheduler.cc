@@ -21,6 +21,8 @@ using namespace std::chrono_literals;
 // Taking a queue's bias away interrupts every worker for microseconds, so it is given only after
 // enough switches without a thief, for each worker, to have paid for that.
 constexpr std::uint64_t kSwitchesPerReview = kMinimalLimits ? 1 : 4096;
+// After a turn this long, the other workers are likely too busy for their own timers as well.
+constexpr auto kLongTurn = 100us;
 // For a fiber that a timer starts just as the last other one ends, whatever the grace.
 constexpr auto kLateFiberAllowance = 100ms;
 
@@ -75,8 +77,9 @@ void Scheduler::run_fibers(PoolThread& me) noexcept {
     me.busy_time += now - turn_began;
     review_bias(me);
     FiberState* yielder = me.take_yielder();
+    if (now - turn_began >= kLongTurn) fire_alarms(now);
     refill(me, now, yielder != nullptr);
-    switches = turns.end_turn(me.queue(), now, now - turn_began);
+    switches = turns.end_turn(me.queue(), now, now - turn_began, yielder != nullptr);
     if (!me.queue().empty()) me.queue().end_chain();
     if (yielder != nullptr) me.queue().push_aside(*yielder);
     if (me.take_attention() && !pool_.may_continue(me)) return;

@@ -12,8 +12,12 @@ constexpr auto kOldestSpawnInterval = std::chrono::milliseconds(1);
 
 }  // namespace
 
-int Turns::end_turn(RunQueue& queue, Clock::time_point now, Clock::duration length) noexcept {
+int Turns::end_turn(RunQueue& queue, Clock::time_point now, Clock::duration length,
+                    bool ended_by_yield) noexcept {
   const RunQueue::Service service = queue.take_service();
+  // A recalled fiber's turn counts as theirs. Or they would all stay in the woken fibers' line.
+  const bool served_recalled = ended_by_yield && recalled_ > 0;
+  recalled_ = served_recalled ? recalled_ - 1 : 0;
   if (!service.has_spawned) {
     owed_to_new_ = {};
   } else if (favours_new_) {
@@ -27,8 +31,8 @@ int Turns::end_turn(RunQueue& queue, Clock::time_point now, Clock::duration leng
     if (!service.took_spawned) queue.set_woken_aside();
     return kSwitchesPerShortTurn;
   }
-  if (service.has_aside && (favoured_new || !service.took_aside)) {
-    queue.recall(favoured_new ? RunQueue::Position::kFront : RunQueue::Position::kBack);
+  if (service.has_aside && (favoured_new || !(service.took_aside || served_recalled))) {
+    recalled_ = queue.recall(favoured_new ? RunQueue::Position::kFront : RunQueue::Position::kBack);
   }
   if (service.has_spawned && now - oldest_promoted_at_ >= kOldestSpawnInterval) {
     oldest_promoted_at_ = now;

@@ -9,6 +9,8 @@
 //  - The oldest new fiber joins them every millisecond, since depth first would take it last.
 #pragma once
 
+#include <cstddef>
+
 #include <goro/clock.h>
 
 #include "fiber/run_queue.h"
@@ -23,11 +25,13 @@ class Turns {
   explicit Turns(Clock::time_point now) noexcept : oldest_promoted_at_(now) {}
 
   // Returns how many switches the next turn may take.
-  int end_turn(RunQueue& queue, Clock::time_point now, Clock::duration length) noexcept;
+  int end_turn(RunQueue& queue, Clock::time_point now, Clock::duration length,
+               bool ended_by_yield) noexcept;
 
  private:
   Clock::duration owed_to_new_ = {};
   Clock::time_point oldest_promoted_at_;
+  std::size_t recalled_ = 0;  // at most, of those that may still be in line
   bool favours_new_ = false;
 };
 
