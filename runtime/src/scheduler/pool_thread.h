@@ -54,6 +54,7 @@ struct PoolThread final : Worker {
   std::uint64_t moved_lines_weighed = 0;
   std::uint64_t switches_at_review = 0;     // of its queue's bias
   Clock::time_point lent_at = kNoDeadline;  // while it is lent
+  Clock::time_point alarm_awaited;          // when it was last the lookout
   std::uint64_t switches_at_lend = 0;
   std::uint64_t short_lends = 0;  // since the last switch or long one
   bool was_stuck_when_lent = false;

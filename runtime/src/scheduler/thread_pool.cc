@@ -20,6 +20,8 @@ using namespace std::chrono_literals;
 constexpr auto kSpareThreadPatience = 1s;
 // Nobody tells the lookout that a timer was disarmed, and until it knows, it hides a deadlock.
 constexpr auto kLongestLookout = 1s;
+// An alarm that stays overdue is behind a callback on another thread, which needs the processor.
+constexpr auto kFiringWait = 50us;
 // For a thread that has been told to stop and is not in a fiber, to get to its end.
 constexpr auto kStopAllowance = 100ms;
 // After a shorter lend no other thread may have got going, so the fiber is still holding this one.
@@ -280,7 +282,9 @@ void ThreadPool::keep_lookout(PoolThread& me, Guard guard) noexcept {
   const bool is_quiet = !polls && alarm == kNoDeadline;
   if (is_quiet && monitor_is_resting_) wake_monitor();
   guard.unlock();
-  const Clock::time_point deadline = std::min(alarm, real_now() + kLongestLookout);
+  const Clock::time_point now = real_now();
+  Clock::time_point deadline = std::min(alarm, now + kLongestLookout);
+  if (std::exchange(me.alarm_awaited, alarm) == alarm && alarm <= now) deadline = now + kFiringWait;
   if (polls) {
     me.poll_sleeper->wait_until(deadline);
   } else if (is_quiet) {
