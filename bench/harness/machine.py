@@ -28,9 +28,10 @@ def _find(pattern: str, text: str) -> str:
 
 
 def describe() -> dict[str, str]:
-    model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    processor = Path("/proc/cpuinfo").read_text()
+    model, family = (_find(rf"^{key}\s*: (.*)", processor) for key in ("model name", "cpu family"))
     facts = {
-        "Processor": f"{model[1] if model else platform.machine()}, {cores()} cores",
+        "Processor": f"{cores()} cores of {platform.machine()}, {model}, family {family}",
         "Load before the run": f"{os.getloadavg()[0]:.1f}",
         "Linux": platform.release().partition("-")[0],
         "goro": _output("git", "describe", "--always", "--dirty").strip(),

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from . import BenchError
 
-# One line of a program's output. `wall_ns`, `cpu_ns`, `operations` and `checksum` are always there.
+# One line of a program's output. `wall_ns`, `operations` and `checksum` are always there.
 # Once results are merged, `run` tells which of them it came from.
 Sample = dict[str, float]
 
@@ -55,7 +55,8 @@ class Results:
     def values(self, case: Case, figure: str = "wall_ns", each: bool = True) -> list[float]:
         """A figure of every sample: for `each` operation, or as it was reported."""
         samples = [] if case in self.failures else self.samples.get(case, [])
-        return [sample[figure] / (sample["operations"] if each else 1) for sample in samples]
+        return [sample[figure] / (sample["operations"] if each else 1)
+                for sample in samples if figure in sample]
 
     def summary(self, case: Case, figure: str = "wall_ns", each: bool = True) -> Summary | None:
         if not (values := self.values(case, figure, each)):
