@@ -218,7 +218,8 @@ func popular(s settings) result {
 				select {
 				case <-idle:
 					must(errors.New("a select chose the idle case"))
-				case <-inbox:
+				case received := <-inbox:
+					checkEqual("the round received", received, round)
 				}
 			}
 		}(inboxes[i])

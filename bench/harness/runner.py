@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from . import rows
-from .programs import BOOST, BOOST_STEALING, GORO
+from .programs import BOOST, BOOST_STEALING, GORO, KOTLIN
 from .report import number
 from .results import Case, Results
 
@@ -71,7 +71,7 @@ class Runner:
                 start = time.monotonic()
                 if self._run_case(case, patience):
                     seconds[case.program] = time.monotonic() - start
-            cases = [case for case in cases if case.program in seconds]
+            cases = [case for case in cases if case.program in seconds and case.program != KOTLIN]
             if turn == 0:
                 cases = self._without_clear_loser(cases, figure)
 
@@ -94,10 +94,15 @@ class Runner:
         return [case for case in cases if case not in losers]
 
     def _run_case(self, case: Case, patience: float | None = None) -> bool:
-        size = max(1, round(rows.setting(case.row, "n") * case.size * self._results.plan.scale))
+        plan = self._results.plan
+        size = max(1, round(rows.setting(case.row, "n") * case.size * plan.scale))
         workers = 1 if case.program == BOOST else case.workers
         command = [str(self._paths[case.program]), case.row, str(workers), f"n={size}",
                    *case.changes]
+        if case.program == KOTLIN:
+            # Warming up takes far longer than a run, so one process gives all the samples.
+            command += [f"samples={plan.repeats}",
+                        f"jit_ms={rows.setting(case.row, 'jit_ms') * min(1, plan.scale):.0f}"]
         try:
             done = subprocess.run(command, capture_output=True, text=True, errors="replace",
                                   timeout=patience or self._timeout)
@@ -108,13 +113,12 @@ class Runner:
         if done.returncode != 0:
             return self._fail(case, command, f"status {done.returncode}: {done.stderr[:2000]}")
 
-        sample = json.loads(done.stdout)
+        samples = [json.loads(line) for line in done.stdout.splitlines()]
         program, checksum = self._checksums.setdefault(
-            (case.row, size, case.changes),
-            (case.program, sample["checksum"]))
-        if sample["checksum"] != checksum:
+            (case.row, size, case.changes), (case.program, samples[0]["checksum"]))
+        if any(sample["checksum"] != checksum for sample in samples):
             return self._fail(case, command, f"its checksum differs from that of {program}")
-        self._results.samples.setdefault(case, []).append(sample)
+        self._results.samples.setdefault(case, []).extend(samples)
         return True
 
     def _fail(self, case: Case, command: list[str], reason: str) -> bool:

@@ -184,7 +184,9 @@ Result popular(const Settings& settings) {
     inbox = tokens();
     group.go([&] {
       for (std::uint64_t i = 0; i < rounds; ++i) {
-        if (goro::select(on_recv(idle), on_recv(inbox)) == 0) fail("a select chose the idle case");
+        std::optional<std::uint64_t> round;
+        goro::select(on_recv(idle), on_recv(inbox, round));
+        if (round != i) fail("a select missed its round");
       }
     });
   }

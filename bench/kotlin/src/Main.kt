@@ -6,6 +6,8 @@ import kotlin.time.TimeSource
 import kotlinx.coroutines.Dispatchers
 import kotlinx.coroutines.runBlocking
 
+private const val RESTING_TICKS = 5
+
 private fun refuse(reason: String): Nothing {
     System.err.println(reason)
     exitProcess(2)
@@ -57,6 +59,24 @@ class Meter {
     }
 }
 
+/** The hundredths of a second for which the JIT compilers' threads have run. */
+private fun compilerTicks(): Long =
+    File("/proc/self/task").listFiles()!!.sumOf { task ->
+        val stat = runCatching { File(task, "stat").readText() }.getOrDefault("")
+        val times = stat.substringAfterLast(") ").split(" ").drop(11).take(2)
+        if ("Compiler" in stat) times.sumOf { it.toLong() } else 0L
+    }
+
+/** Until the compilers rest, code can be ten times slower, and on two cores that takes seconds. */
+private fun warmUp(limitMs: Long, work: () -> Unit) {
+    val limit = TimeSource.Monotonic.markNow() + limitMs.milliseconds
+    do {
+        val before = compilerTicks()
+        val window = TimeSource.Monotonic.markNow() + 1000.milliseconds
+        while (window.hasNotPassedNow() && limit.hasNotPassedNow()) work()
+    } while (compilerTicks() - before > RESTING_TICKS && limit.hasNotPassedNow())
+}
+
 fun main(arguments: Array<String>) {
     val settings = Settings(arguments.toList())
     val workload =
@@ -69,9 +89,7 @@ fun main(arguments: Array<String>) {
     System.setProperty("kotlinx.coroutines.scheduler.core.pool.size", "${settings.workers}")
     fun measure(size: Long) = runBlocking(Dispatchers.Default) { workload(settings, size) }
 
-    // The compiler needs more than the one short run that warms the other peers up.
     val size = settings.positive("n")
-    val warm = TimeSource.Monotonic.markNow() + settings["jit_ms"].milliseconds
-    while (warm.hasNotPassedNow()) measure(maxOf(1, size / maxOf(1, settings["warmup_divisor"])))
-    println(measure(size))
+    warmUp(settings["jit_ms"]) { measure(maxOf(1L, size / maxOf(1L, settings["warmup_divisor"]))) }
+    repeat(settings.positive("samples").toInt()) { println(measure(size)) }
 }

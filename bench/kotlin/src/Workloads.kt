@@ -117,7 +117,7 @@ suspend fun fanIn(settings: Settings, size: Long): String {
         launch { produce(left, share(size, 2, 0)) }
         launch { produce(right, share(size, 2, 1)) }
         for (turn in 0 until size) {
-            sum += select {
+            sum += select<Long> {
                 left.onReceive { it }
                 right.onReceive { it }
                 done.onReceive { error("a select chose the idle case") }
