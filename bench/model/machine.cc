@@ -234,6 +234,7 @@ void spend(Picoseconds time) noexcept {
 
 Picoseconds now() noexcept { return running->now; }
 Task& this_task() noexcept { return *running; }
+std::size_t this_core() noexcept { return running->core; }
 void*& task_local() noexcept { return running->local; }
 
 void park() noexcept {

@@ -19,15 +19,16 @@ using Picoseconds = std::int64_t;
 inline constexpr Picoseconds kNanosecond = 1000;
 inline constexpr std::size_t kMaxCores = 128;
 
-// What a core spends when no line has to move. docs/performance.md says how they were checked.
+// What a core spends when no line has to move. docs/timing-model.md says how they were checked.
 namespace cost {
 inline constexpr Picoseconds kAccess = 300;  // with the arithmetic around it
 inline constexpr Picoseconds kReadModifyWrite = 5 * kNanosecond;
 inline constexpr Picoseconds kPause = 20 * kNanosecond;
 inline constexpr Picoseconds kYield = 500 * kNanosecond;
 inline constexpr Picoseconds kSwitch = 15 * kNanosecond;
+inline constexpr Picoseconds kClock = 30 * kNanosecond;
 inline constexpr Picoseconds kAllocation = 3 * kNanosecond;
-inline constexpr Picoseconds kWorkStep = 900;
+inline constexpr Picoseconds kWorkStep = 1500;
 }  // namespace cost
 
 enum class Access : std::uint8_t { kLoad, kStore, kReadModifyWrite, kPrefetch };
@@ -62,6 +63,7 @@ void spend(Picoseconds time) noexcept;
 [[nodiscard]] Picoseconds now() noexcept;
 
 [[nodiscard]] Task& this_task() noexcept;
+[[nodiscard]] std::size_t this_core() noexcept;
 // One pointer for the task's own use.
 [[nodiscard]] void*& task_local() noexcept;
 

@@ -1,6 +1,7 @@
 #include "model/runtime.h"
 
 #include <atomic>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <string_view>
@@ -95,7 +96,15 @@ std::atomic<int> running_simulations;
 void yield_if_simulated() noexcept {}
 bool in_simulation() noexcept { return false; }
 bool on_plain_thread() noexcept { return model::plain_threads; }
-// Every core passes for one thread, so no sender gives way to another: see Pacer.
-void note_use(std::uint32_t& /*last_thread*/, unsigned /*cache_lines*/) noexcept {}
+void note_use(std::uint32_t& last_thread, unsigned /*cache_lines*/) noexcept {
+  last_thread = 1 + static_cast<std::uint32_t>(model::this_core());
+}
 
 }  // namespace goro::detail
+
+// The channel's pacer reads the clock, so this replaces the standard library's.
+std::chrono::steady_clock::time_point std::chrono::steady_clock::now() noexcept {
+  namespace model = bench::model;
+  model::spend(model::cost::kClock);
+  return time_point(nanoseconds(model::now() / model::kNanosecond));
+}
