@@ -8,7 +8,7 @@ from pathlib import Path
 
 from . import ROOT, BenchError, machine
 from .build import build
-from .programs import GORO, PEERS, peer_of
+from .programs import EARLIER, GORO, PEERS, peer_of
 from .results import Plan, Results
 from .runner import Runner
 from .sections import SECTIONS, choose, report_on, rows_of
@@ -17,6 +17,7 @@ _EXAMPLES = """examples:
   tools/bench                        the hand-offs, and the rest of the speed section
   tools/bench all                    every section
   tools/bench core --peers go        the first ten rows, beside Go alone
+  tools/bench core --against HEAD    the same rows, also beside the last commit
   tools/bench pool ChanSem           two rows
   tools/bench sweep buffered1k       one row of one section
   tools/bench all --scale 0.01 -r 1  check that everything runs
@@ -50,6 +51,12 @@ def _peers(text: str) -> list[str]:
     return text.split(",")
 
 
+def _commit(text: str) -> str:
+    if not (commit := machine.commit_of(text)):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a commit of this repository")
+    return commit
+
+
 def _parse_arguments() -> argparse.Namespace:
     cores = machine.cores()
     sweep = sorted({cores, *(2 ** power for power in range(max(8, cores).bit_length()))})
@@ -61,6 +68,8 @@ def _parse_arguments() -> argparse.Namespace:
     add("--list", action="store_true", help="list each section's rows")
     add("-p", "--peers", type=_peers, default=list(PEERS), metavar="A,B",
         help=f"some of {','.join(PEERS)}, or none")
+    add("--against", type=_commit, metavar="COMMIT",
+        help="add the library of this commit as a peer in the tables of ratios")
     add("-w", "--workers", type=_count, default=2, metavar="N", help="workers (default: 2)")
     add("--sweep", type=_counts, default=sweep, metavar="N,N",
         help=f"workers in sweep and paper (default: {','.join(map(str, sweep))})")
@@ -75,12 +84,12 @@ def _parse_arguments() -> argparse.Namespace:
     add("-o", "--output", type=Path, metavar="DIR", help="(default: BUILD_DIR/results)")
     add("--load", type=Path, action="append", metavar="JSON",
         help="report on saved results instead of running; repeat it to merge runs into ranges")
-    add("--page", type=Path, metavar="FILE",
+    add("--page", type=Path, action="append", default=[], metavar="FILE",
         help="also put the tables into this page's slots, and the charts that it shows beside it")
     return parser.parse_intermixed_args()
 
 
-def _publish(results: Results, directory: Path, check: bool, page: Path | None = None) -> int:
+def _publish(results: Results, directory: Path, check: bool, pages: list[Path]) -> int:
     results.save(directory / "results.json")
     report = report_on(results)
     (directory / "results.md").write_text(report.markdown())
@@ -88,7 +97,7 @@ def _publish(results: Results, directory: Path, check: bool, page: Path | None =
         (directory / stale).unlink(missing_ok=True)
     for name, svg in report.charts.items():
         (directory / name).write_text(svg)
-    if page:
+    for page in pages:
         text = report.fill(page.read_text())
         page.write_text(text)
         for name, svg in report.charts.items():
@@ -109,9 +118,10 @@ def main() -> int:
             print(textwrap.fill(f"{section:11} {' '.join(rows_of(section, plan))}", width=100,
                                 subsequent_indent=" " * 12, break_on_hyphens=False))
         return 0
-    chosen = choose(options.names, options.peers, plan)
-    if options.page and "<!-- bench: " not in options.page.read_text():
-        raise BenchError(f"{options.page} has no slot for a table: <!-- bench: KEY -->")
+    chosen = choose(options.names, options.peers + [EARLIER] * bool(options.against), plan)
+    for page in options.page:
+        if "<!-- bench: " not in page.read_text():
+            raise BenchError(f"{page} has no slot for a table: <!-- bench: KEY -->")
     output = options.output or options.build_dir / "results"
     output.mkdir(parents=True, exist_ok=True)
     if options.load:
@@ -122,17 +132,19 @@ def main() -> int:
 
     results = Results(plan, list(chosen), machine.describe())
     programs = [case.program for heats in chosen.values() for heat in heats for case in heat.cases]
-    paths = build(programs, options.build_dir.resolve(), options.jobs)
+    paths = build(programs, options.build_dir.resolve(), options.jobs, options.against)
     if options.build_only:
         return 0
     results.versions = {peer: machine.version_of(peer) for peer in PEERS if peer in paths}
+    if EARLIER in paths:
+        results.versions[EARLIER] = f"goro at {options.against}"
     runner = Runner(results, paths, options.timeout)
     try:
         for section, heats in chosen.items():
             runner.run(section, heats)
     except KeyboardInterrupt:
         results.machine["Interrupted"] = "some cases have fewer runs, or none"
-        _publish(results, output, options.check)
+        _publish(results, output, options.check, pages=[])
         raise
     return _publish(results, output, options.check, options.page)
 

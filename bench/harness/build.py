@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from . import BENCH, ROOT, BenchError
-from .programs import (BOOST, CROSSBEAM, GO, GORO, GORO_CALLGRIND, KANAL, KOTLIN, MODEL, PEERS,
-                       peer_of)
+from .programs import (BOOST, CROSSBEAM, EARLIER, GO, GORO, GORO_CALLGRIND, KANAL, KOTLIN, MODEL,
+                       PEERS, peer_of)
 
 # A user's project, around the same bench/meson.build that the main build enters. Line tables
 # serve profiles and the instruction counts, and leave the code as it is.
@@ -55,14 +55,15 @@ def _set_up(build: Path, source: Path, *options: str) -> None:
 class _Installation:
     """goro, installed under one directory, and the C++ programs that are built against it."""
 
-    def __init__(self, directory: Path, jobs: int) -> None:
+    def __init__(self, source: Path, directory: Path, jobs: int) -> None:
+        self._source = source
         self._directory = directory
         self._jobs = jobs
         self._installed = False
 
     def _install(self) -> None:
         library, prefix = self._directory / "library", self._directory / "prefix"
-        _set_up(library, ROOT, f"--prefix={prefix}", "--libdir=lib")
+        _set_up(library, self._source, f"--prefix={prefix}", "--libdir=lib")
         _ninja(library, self._jobs)
         _run("meson", "install", "-C", library, "--no-rebuild", "--only-changed")
 
@@ -95,6 +96,17 @@ class _Installation:
 def _has_boost_fiber() -> bool:
     path = subprocess.check_output(["c++", "-print-file-name=libboost_fiber.so"], text=True)
     return path.startswith("/")
+
+
+def _build_earlier(commit: str, directory: Path, jobs: int) -> Path:
+    """The same workloads, over the library of another commit."""
+    home = directory / EARLIER / commit
+    if not (home / "source").exists():
+        (home / "unpacking").mkdir(parents=True, exist_ok=True)
+        _run("git", "archive", f"--output={home}/source.tar", commit)
+        _run("tar", "-xf", home / "source.tar", cwd=home / "unpacking")
+        (home / "unpacking").rename(home / "source")
+    return _Installation(home / "source", home, jobs).build(GORO)
 
 
 def _build_go(directory: Path) -> Path:
@@ -134,12 +146,13 @@ def _build_kotlin(directory: Path) -> Path:
                    "-cp", f"{output}/classes:{output}/dependency/*", "MainKt")
 
 
-def build(programs: Iterable[str], directory: Path, jobs: int) -> dict[str, Path]:
+def build(programs: Iterable[str], directory: Path, jobs: int,
+          earlier_commit: str) -> dict[str, Path]:
     """Gives each program's path, also linked from DIRECTORY/bin. Missing peers are left out."""
     if not _has_packages("build"):
         raise BenchError("goro cannot be built without those packages.")
     (directory / "bin").mkdir(parents=True, exist_ok=True)
-    release = _Installation(directory / "release", jobs)
+    release = _Installation(ROOT, directory / "release", jobs)
 
     def compiled(name: str) -> Path:
         if name == GO:
@@ -148,6 +161,8 @@ def build(programs: Iterable[str], directory: Path, jobs: int) -> dict[str, Path
             return _build_kotlin(directory)
         if name in (CROSSBEAM, KANAL):
             return _build_rust(name, directory, jobs)
+        if name == EARLIER:
+            return _build_earlier(earlier_commit, directory, jobs)
         if name == MODEL:
             return _build_model(directory, jobs)
         if name == GORO_CALLGRIND:

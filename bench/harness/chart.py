@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from html import escape
 
-from .programs import GO, GORO, MUTEX_RING, TITLES
+from .programs import FIRST_RELEASE, GO, GORO, MUTEX_RING, TITLES
 from .report import span
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = {GORO: "#0072b2", GO: "#009e73", MUTEX_RING: "#cc79a7"}
+_COLOURS = {GORO: "#0072b2", GO: "#009e73", MUTEX_RING: "#cc79a7", FIRST_RELEASE: "#e69f00"}
 _INK, _FAINT, _GRID = "#222222", "#666666", "#dddddd"
 _WIDTH = 820
 _HEADER = 72

@@ -40,6 +40,12 @@ def describe() -> dict[str, str]:
     return {name: fact for name, fact in facts.items() if fact}
 
 
+def commit_of(revision: str) -> str:
+    """Empty if git does not know the revision."""
+    return _output("git", "rev-parse", "--short", "--verify", "--end-of-options",
+                   revision + "^{commit}").strip()
+
+
 def version_of(peer: str) -> str:
     """Names a peer that has been built. Those that are written here have no version."""
     if peer == GO:

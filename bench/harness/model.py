@@ -4,7 +4,7 @@ import statistics
 from dataclasses import dataclass
 
 from . import chart
-from .programs import GORO, MODEL, MUTEX_RING
+from .programs import FIRST_RELEASE, GORO, MODEL, MUTEX_RING
 from .report import Report, number, span
 from .results import Case, Plan, Results
 from .runner import CROSSING, Heat
@@ -18,10 +18,10 @@ _SHARE_OF_PEAK = 0.85
 class _Curve:
     title: str
     row: str
-    fibers: int = 0
-    """Or one per core."""
-    with_segment_lock: float = 0
-    """What release 0.1.0 gave at 128 cores, in this model. goro must reach twice that."""
+    fibers: int
+    """0 for one per core."""
+    first_release: tuple[float, ...]
+    """The same curve for 0.1.0's channel. goro must end at twice its last point."""
 
     def case(self, channel: str, cores: int) -> Case:
         pairs = max(1, (self.fibers or cores) // 2)
@@ -29,11 +29,17 @@ class _Curve:
         return Case(self.row, MODEL, cores, changes=changes)
 
 
+# 0.1.0's figures come from this model around that release's channel/ and select/. They must be
+# taken again if the model's rules or costs change.
 _CURVES = [
-    _Curve("Rendezvous, a fiber per core", "model/0", with_segment_lock=1),
-    _Curve("Rendezvous, 1,000 fibers", "model/0", fibers=1000),
-    _Curve("Capacity 64, a fiber per core", "model/64", with_segment_lock=1),
-    _Curve("Capacity 64, 1,000 fibers", "model/64", fibers=1000),
+    _Curve("Rendezvous, a fiber per core", "model/0", 0,
+           (7.21, 1.48, 2.61, 4.48, 5.29, 2.48, 1.94, 1.48)),
+    _Curve("Rendezvous, 1,000 fibers", "model/0", 1000,
+           (7.21, 2.73, 3.85, 5.13, 4.66, 2.65, 2.06, 1.57)),
+    _Curve("Capacity 64, a fiber per core", "model/64", 0,
+           (8.56, 4.83, 5.04, 6.83, 4.95, 2.68, 2.13, 1.46)),
+    _Curve("Capacity 64, 1,000 fibers", "model/64", 1000,
+           (8.05, 4.99, 6.72, 7.37, 4.30, 2.97, 2.36, 1.69)),
 ]
 
 
@@ -50,20 +56,20 @@ def write(results: Results, report: Report) -> None:
                  for channel in _CHANNELS}
         if any(len(points) < len(_CORES) for points in rates.values()):
             continue
-        panels[curve.title] = rates
+        panels[curve.title] = rates | {FIRST_RELEASE: dict(zip(_CORES, curve.first_release))}
         last, peak = rates[GORO][_CORES[-1]], max(rates[GORO].values())
-        cells = [curve.title, number(last), f"{last / peak:.0%}",
-                 number(last / rates[MUTEX_RING][_CORES[-1]], "×"), ""]
-        if before := curve.with_segment_lock:
-            cells[2] = report.judged(cells[2], last >= _SHARE_OF_PEAK * peak,
-                                     f"{curve.title}: {_SHARE_OF_PEAK:.0%} of the modelled peak")
-            cells[4] = report.judged(number(last / before, "×"), last >= 2 * before,
-                                     f"{curve.title}: twice release 0.1.0, modelled")
-        lines.append(cells)
+        gain = last / curve.first_release[-1]
+        lines.append([
+            curve.title, number(last),
+            report.judged(f"{last / peak:.0%}", last >= _SHARE_OF_PEAK * peak,
+                          f"{curve.title}: {_SHARE_OF_PEAK:.0%} of the modelled peak"),
+            number(last / rates[MUTEX_RING][_CORES[-1]], "×"),
+            report.judged(number(gain, "×"), gain >= 2, f"{curve.title}: twice 0.1.0, modelled")])
     report.table(
         "model", "The paper's experiment, modelled",
-        "Modelled, not measured: millions of messages per second at 128 cores.",
-        ["Workload", "goro", "Of its peak", "Beside the mutex ring", "Beside release 0.1.0"], lines)
+        "Modelled, not measured: millions of messages per second at 128 cores. goro must keep "
+        f"{_SHARE_OF_PEAK:.0%} of its peak, and reach twice 0.1.0.",
+        ["Workload", "goro", "Of its peak", "Beside the mutex ring", "Beside 0.1.0"], lines)
     if panels:
         report.charts["model.svg"] = chart.curves(
             "Modelled, not measured: millions of messages per second, by virtual cores", panels,
@@ -73,13 +79,14 @@ def write(results: Results, report: Report) -> None:
 # The host moves the cores, so the model runs at several speeds of a line, and each real run is
 # compared with the model at the crossing time that was measured beside it.
 _MOVES_NS = (10, 25, 50, 100, 200, 400)
+_STEADY = 1.3
 _MORE_WORK = ("producer_work=250", "consumer_work=250")
 
 
 def _checks() -> dict[str, tuple[Case, list[Case]]]:
     """Each real case, and the same in the model at each speed."""
     def check(row: str, program: str, model_row: str, *changes: str) -> tuple[Case, list[Case]]:
-        real = Case(row, program, 2, 0.2 if row == "threads/64" else 1, changes)
+        real = Case(row, program, 2, 0.2 if row == "threads/0" else 0.1, changes)
         return real, _modelled(model_row, _CHANNELS[program], *changes)
 
     return {
@@ -96,15 +103,30 @@ def _modelled(row: str, *changes: str) -> list[Case]:
     return [Case(row, MODEL, 2, changes=(f"move_ns={move}", *changes)) for move in _MOVES_NS]
 
 
-def _beside(real: Case) -> Case:
-    """A crossing of its own for each real case: the settings only tell them apart."""
-    return Case(CROSSING.row, GORO, 2, changes=(_CHANNELS[real.program], *real.changes))
+def _between_crossings(real: Case) -> list[Case]:
+    """The crossings' settings only tell them apart."""
+    before, after = (Case(CROSSING.row, GORO, 2, 0.5,
+                          (f"fibers={side}", _CHANNELS[real.program], *real.changes))
+                     for side in (1, 2))
+    return [before, real, after]
+
+
+def _steady_runs(results: Results, real: Case) -> list[tuple[float, float]]:
+    """The crossing and the time of each run around which the cores neither moved nor were taken."""
+    runs = []
+    for before, run, after in zip(*(results.samples.get(case, [])
+                                    for case in _between_crossings(real))):
+        medians = [sample["crossing_ns"] for sample in (before, after)]
+        means = [sample["wall_ns"] / sample["operations"] for sample in (before, after)]
+        if max(medians) <= _STEADY * min(medians) and max(means) <= 2 * max(medians):
+            runs.append((statistics.mean(medians), run["wall_ns"] / run["operations"]))
+    return runs
 
 
 def check_heats(plan: Plan) -> list[Heat]:
     if plan.cores < 2:
         return []
-    timed = [Heat([_beside(real), real]) for real, _ in _checks().values()]
+    timed = [Heat(_between_crossings(real)) for real, _ in _checks().values()]
     sweeps = [_modelled("model/crossing"), *(modelled for _, modelled in _checks().values())]
     return timed + [Heat(cases, once=True) for cases in sweeps]
 
@@ -120,16 +142,20 @@ def write_check(results: Results, report: Report) -> None:
     for title, (real, modelled) in _checks().items():
         points = [(x, y) for crossing, case in zip(_modelled("model/crossing"), modelled)
                   if (x := results.median(crossing)) and (y := results.median(case))]
-        crossings = results.values(_beside(real), "crossing_ns", each=False)
-        measured = results.values(real)
-        if len(points) < len(_MOVES_NS) or not measured or len(measured) != len(crossings):
+        if len(points) < len(_MOVES_NS) or not results.samples.get(real):
             continue
+        if not (runs := _steady_runs(results, real)):
+            lines.append([title, "0", "", "", "", ""])
+            continue
+        crossings, measured = zip(*runs)
         predicted = [_interpolate(crossing, points) for crossing in crossings]
         errors = [model / truth - 1 for model, truth in zip(predicted, measured)]
-        lines.append([title, span(crossings), span(measured), span(predicted),
-                      f"{statistics.median(errors):+.0%}"])
+        lines.append([title, str(len(runs)), span(crossings), span(measured), span(predicted),
+                      f"{statistics.median(errors):+.0%} ({min(errors):+.0%} to "
+                      f"{max(errors):+.0%})"])
     report.table(
         "model-check", "The model beside two real threads",
-        "Nanoseconds per message on two plain threads. Each real run is compared with the model at "
-        "the crossing time that was measured just before it.",
-        ["Workload", "Crossing", "Measured", "Modelled", "Median error"], lines)
+        "Nanoseconds per message on two threads. Each real run is compared with the model at "
+        "the crossing time that was measured around it. A run is left out if that time changed, or "
+        "if the cores had other work.",
+        ["Workload", "Runs", "Crossing", "Measured", "Modelled", "Error: median (range)"], lines)

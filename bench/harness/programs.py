@@ -11,10 +11,12 @@ BOOST_STEALING = "boost-stealing"
 MUTEX_RING = "mutex-ring"
 CROSSBEAM = "crossbeam"
 KANAL = "kanal"
+EARLIER = "earlier"
+FIRST_RELEASE = "0.1.0"
 
 PEERS = {GO: "Go", KOTLIN: "Kotlin", BOOST: "Boost.Fiber", MUTEX_RING: "Mutex ring",
          CROSSBEAM: "crossbeam", KANAL: "kanal"}
-TITLES = {GORO: "goro"} | PEERS
+TITLES = {GORO: "goro"} | PEERS | {EARLIER: "Earlier goro", FIRST_RELEASE: "goro 0.1.0"}
 
 
 def peer_of(program: str) -> str:

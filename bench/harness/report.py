@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .results import Summary
 
@@ -28,11 +28,36 @@ def with_spread(summary: Summary | None) -> str:
     return number(summary.median) + ("" if summary.spread is None else f" ±{summary.spread:.0%}")
 
 
+def marked(cell: str, met: bool) -> str:
+    """The cell, in bold if it misses its target."""
+    return cell if met else f"**{cell}**"
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, 100, break_on_hyphens=False)
+
+
+def _grid(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int) -> str:
+    padded = []
+    for index, column in enumerate(zip(header, *rows, strict=True)):
+        if any(column[1:]):
+            width = max(3, *map(len, column))
+            left = index < labels
+            cells = [cell.ljust(width) if left else cell.rjust(width) for cell in column]
+            padded.append([cells[0], "-" * (width - 1) + ("-" if left else ":"), *cells[1:]])
+    return "\n".join(f"| {' | '.join(line)} |" for line in zip(*padded))
+
+
+def _for_page(grid: str, caption: str) -> str:
+    return re.sub(r"( ) +|(--)-+", r"\1\2", grid) + f"\n\n{caption}"
+
+
 @dataclass(frozen=True)
 class _Part:
     title: str
     terminal: str
     page: str
+    caption: str = ""
 
 
 @dataclass
@@ -43,7 +68,7 @@ class Report:
 
     def items(self, key: str, title: str, items: Sequence[str]) -> None:
         if text := "\n".join(f"- {item}" for item in items):
-            self.parts[key] = _Part(title, text, text)
+            self.parts[key] = _Part(title, text, _wrapped(". ".join(items) + "."))
 
     def table(self, key: str, title: str, caption: str, header: Sequence[str],
               rows: Sequence[Sequence[str]], labels: int = 1) -> None:
@@ -51,23 +76,22 @@ class Report:
         rows = [row for row in rows if any(row[labels:])]
         if not rows:
             return
-        padded = []
-        for index, column in enumerate(zip(header, *rows, strict=True)):
-            if any(column[1:]):
-                width = max(3, *map(len, column))
-                left = index < labels
-                cells = [cell.ljust(width) if left else cell.rjust(width) for cell in column]
-                padded.append([cells[0], "-" * (width - 1) + ("-" if left else ":"), *cells[1:]])
-        text = "\n".join(f"| {' | '.join(line)} |" for line in zip(*padded))
-        text += "\n\n" + textwrap.fill(caption, 100, break_on_hyphens=False)
-        self.parts[key] = _Part(title, text, re.sub(r"( ) +|(---)-+", r"\1\2", text))
+        grid = _grid(header, rows, labels)
+        caption = _wrapped(caption)
+        self.parts[key] = _Part(title, f"{grid}\n\n{caption}", _for_page(grid, caption), caption)
+
+    def abridge(self, key: str, header: Sequence[str], rows: Sequence[Sequence[str]],
+                labels: int = 1) -> None:
+        """Gives a table a shorter form for pages."""
+        if part := self.parts.get(key):
+            page = _for_page(_grid(header, rows, labels), part.caption)
+            self.parts[key] = replace(part, page=page)
 
     def judged(self, cell: str, met: bool, target: str) -> str:
-        """The cell, in bold if it misses its target."""
-        if met:
-            return cell
-        self.missed.append(target)
-        return f"**{cell}**"
+        """Marks the cell, and lists its target if it is missed."""
+        if not met:
+            self.missed.append(target)
+        return marked(cell, met)
 
     def markdown(self) -> str:
         parts = (f"## {part.title}\n\n{part.terminal}\n" for part in self.parts.values())

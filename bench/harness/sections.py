@@ -79,8 +79,8 @@ def report_on(results: Results) -> Report:
     report = Report()
     facts = [f"{name}: {fact}" for name, fact in results.machine.items()]
     report.items("machine", "Conditions", [
-        *facts, f"Each run repeats a timed case {plan.repeats} times, at {plan.workers} workers "
-        "unless a table says otherwise",
+        *facts, f"Repeats per run: {plan.repeats}",
+        f"Workers, unless a table says otherwise: {plan.workers}",
         *[f"**Sizes are scaled by {plan.scale:g}**"] * (plan.scale != 1)])
     report.items("legend", "Reading the tables", [
         "A time is the median per operation, or of the delay, and ± is half of the range",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from . import rows
-from .programs import BOOST, CROSSBEAM, GO, KANAL, KOTLIN, MUTEX_RING, PEERS
+from .programs import BOOST, CROSSBEAM, EARLIER, GO, KANAL, KOTLIN, MUTEX_RING, PEERS
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,8 @@ class Table:
 
     @property
     def other_peers(self) -> list[str]:
-        return [peer for peer in PEERS if any(peer in target.peers for target in self.targets)]
+        named = {peer for target in self.targets for peer in target.peers}
+        return [*filter(named.__contains__, PEERS), EARLIER]
 
 
 _ALL = (KOTLIN, BOOST, MUTEX_RING)
