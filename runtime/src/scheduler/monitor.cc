@@ -4,6 +4,7 @@
 
 #include <goro/detail/fiber_notes.h>
 
+#include "os/os_thread.h"
 #include "os/thread_census.h"
 #include "os/time.h"
 
@@ -16,6 +17,11 @@ constexpr auto kTick = 2ms;
 // Keeps the coarse clock fresh for a stuck thread's next wait.
 constexpr auto kRestingTick = 100ms;
 constexpr auto kStuckAfter = 3ms;
+// More threads do not finish computations sooner. So while those keep ending, each gets longer.
+constexpr auto kTimeSlice = 12ms;
+constexpr auto kComputingSpell = 100ms;
+// If none ends for this long, they are taken to spin.
+constexpr auto kLongestComputation = 24ms;
 // Once one spare is stuck too, a queue of such fibers is likely, and each round must be quick.
 constexpr auto kSurgeTick = 400us;
 constexpr std::size_t kSurgeGrowth = 3;
@@ -61,12 +67,17 @@ Clock::duration Monitor::tick(Clock::time_point now) noexcept {
   }
 
   // A fiber that was queued behind a stuck one has waited long enough already.
+  const Clock::duration patience = now < computing_until_ ? kTimeSlice : kStuckAfter;
   const ThreadPool::Stuck stuck =
-      pool_.mark_stuck_threads(now, hurried_ ? Clock::duration(kSurgeTick) : kStuckAfter);
+      pool_.mark_stuck_threads(now, hurried_ ? Clock::duration(kSurgeTick) : patience);
+  if (!any_stuck_ || stuck.any_came_back) all_stuck_since_ = now;
+  if (stuck.newly > 0) computes_ = wants_processor(stuck.sample);
+  if (computes_ && stuck.any_came_back) computing_until_ = now + kComputingSpell;
+  const bool may_hurry = !computes_ || now - all_stuck_since_ >= kLongestComputation;
   any_stuck_ = stuck.any_remain;
   const bool was_hurried = hurried_;
   const bool is_still_hurried = hurried_ && !stuck.any_came_back;
-  if (stuck.newly > 0) hurried_until_ = now + kStuckAfter;
+  if (stuck.newly > 0) hurried_until_ = may_hurry ? now + kStuckAfter : now;
   hurried_ =
       (is_still_hurried || stuck.newly > 0) && now < hurried_until_ && pool_.work_is_waiting();
   if (hurried_ && is_still_hurried && stuck.newly > 0) pool_.set_surge(kSurgeGrowth * stuck.newly);

@@ -53,6 +53,9 @@ class Monitor {
   bool hurried_ = false;  // a thread got stuck, work still waits, and no stuck thread has come back
   Clock::time_point hurried_until_;
   bool any_stuck_ = false;
+  Clock::time_point all_stuck_since_;  // with none coming back
+  bool computes_ = false;              // the last thread that got stuck
+  Clock::time_point computing_until_;
 };
 
 }  // namespace goro::detail

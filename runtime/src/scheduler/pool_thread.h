@@ -42,6 +42,7 @@ struct PoolThread final : Worker {
   Clock::time_point switches_seen_at;
 
   OsThread thread = {};
+  int kernel_id = 0;
   ThreadParker parker;
   AtomicTime backed_off_at{Clock::time_point()};  // see os/backoff.h
 

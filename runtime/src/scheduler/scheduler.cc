@@ -42,6 +42,7 @@ void* Scheduler::enter_thread(void* pool_thread) noexcept {
   const SchedulerCode unobserved;
   PoolThread& me = *static_cast<PoolThread*>(pool_thread);
   me.thread = adopt_os_thread("goro-worker");
+  me.kernel_id = kernel_thread_id();
   static_cast<Scheduler&>(me.runtime()).thread_main(me);
   return nullptr;
 }

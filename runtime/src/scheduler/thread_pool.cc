@@ -372,6 +372,7 @@ ThreadPool::Stuck ThreadPool::mark_stuck_threads(Clock::time_point now,
                  spares_left() > 0) {
         set_state(thread, State::kStuck);
         ++stuck.newly;
+        stuck.sample = thread.kernel_id;
       }
       // Also ends a turn of long-running fibers.
       thread.request_attention();

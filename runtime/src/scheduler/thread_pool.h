@@ -95,6 +95,7 @@ class ThreadPool {
 
   struct Stuck {
     std::size_t newly = 0;
+    int sample = 0;  // the kernel's id for one of those
     bool any_remain = false;
     bool any_came_back = false;  // since the last call
   };

@@ -65,6 +65,8 @@ int start_os_thread(void* (*body)(void*), void* argument) noexcept {
 OsThread adopt_os_thread(const char* /*name*/) noexcept { return machine::current_thread(); }
 void join_os_thread(OsThread thread) noexcept { machine::join_thread(thread); }
 void detach_os_thread(OsThread thread) noexcept { machine::detach_thread(thread); }
+int kernel_thread_id() noexcept { return 0; }
+bool wants_processor(int /*kernel_thread_id*/) noexcept { return false; }
 
 const void* thread_token() noexcept { return machine::thread_address(); }
 void keep_library_loaded() noexcept {}
