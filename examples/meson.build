@@ -32,7 +32,8 @@ endforeach
 
 foreach name, extra_deps : examples
   stem = name / name
-  program = executable(name, stem + '.cc', dependencies: example_deps + extra_deps)
+  program = executable(name, stem + '.cc', dependencies: example_deps + extra_deps,
+    override_options: get_option('tests') ? ['optimization=0'] : [])
   if not get_option('tests')
     continue
   endif
