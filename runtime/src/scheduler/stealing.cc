@@ -31,7 +31,7 @@ std::uint64_t steps_of(const Worker& worker) {
 }
 
 // What the other workers did since a moment ago.
-struct Survey {
+struct Findings {
   Worker* slow = nullptr;        // had a fiber waiting both times, and few steps in between
   Worker* backlogged = nullptr;  // had a queue both times
   bool any_work = false;
@@ -51,8 +51,8 @@ class Samples {
     }
   }
 
-  [[nodiscard]] Survey survey(std::uint64_t few_steps) const noexcept {
-    Survey found;
+  [[nodiscard]] Findings survey(std::uint64_t few_steps) const noexcept {
+    Findings found;
     for (const Sample& before : std::span(samples_).first(count_)) {
       Worker& worker = *before.worker;
       const bool is_quick = steps_of(worker) - before.steps > few_steps;
@@ -98,7 +98,7 @@ bool Stealing::search(PoolThread& me, bool has_just_run) noexcept {
     while (runtime_.global_queue().empty() && (now = real_now()) < glance_until) cpu_relax();
     if (!runtime_.global_queue().empty()) continue;
 
-    const Survey glance = samples.survey(0);
+    const Findings glance = samples.survey(0);
     const bool is_reluctant = governor_.gathers();
     Worker* victim = glance.backlogged != nullptr ? glance.backlogged : glance.slow;
     if (!is_reluctant && victim != nullptr && me.steal_from(*victim)) return true;
