@@ -15,8 +15,9 @@ goro_tls_lib = library(
   include_directories: goro_tls_includes,
   dependencies: [goro_dep, goro_tls_private_deps],
   cpp_args: '-fno-semantic-interposition',
-  override_options: ['cpp_std=c++20'],
+  override_options: goro_language_options,
   version: meson.project_version(),
+  soversion: goro_soversion,
   install: true,
 )
 

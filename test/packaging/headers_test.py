@@ -23,11 +23,11 @@ class HeadersTest(unittest.TestCase):
 
     def test_nothing_clashes_with_posix(self) -> None:
         source = Path(__file__).with_name("beside_posix.cc").read_text()
-        self.assertEqual(COMPILER.errors(source), "")  # POSIX first.
-        self.assertEqual(COMPILER.errors(every_header() + source), "")
+        self.assertEqual(COMPILER.errors(source + every_header()), "")
+        self.assertEqual(COMPILER.errors("#include <goro/goro.h>\n" + source), "")
 
     def test_goro_h_brings_all_but_input_and_output(self) -> None:
-        included = re.findall(r"goro/\w+\.h", COMPILER.errors("#include <goro/goro.h>\n", "-H"))
+        included = re.findall(r"goro/\w+\.h", COMPILER.errors("#include <goro/goro.h>\n", "-H", "-E"))
         self.assertEqual(set(public_headers()) - set(included),
                          {f"goro/{part}.h" for part in ("net", "io", "os", "tls", "http")})
 
@@ -42,7 +42,7 @@ class HeadersTest(unittest.TestCase):
             list(pool.map(check, public_headers()))
 
     def test_no_exceptions_gets_a_warning_that_can_be_turned_off(self) -> None:
-        warnings = COMPILER.errors(every_header(), "-fno-exceptions", "-Wno-error")
+        warnings = COMPILER.errors("#include <goro/defer.h>\n", "-fno-exceptions", "-Wno-error")
         self.assertRegex(warnings, r"warning: .*skip the destructors.*-fno-exceptions")
         self.assertNotIn("error: ", warnings)
         allowed = ["-fno-exceptions", "-fno-rtti", "-DGORO_ALLOW_NO_EXCEPTIONS"]

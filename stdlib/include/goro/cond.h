@@ -10,6 +10,7 @@
 #include <source_location>
 
 #include <goro/detail/list.h>
+#include <goro/detail/requirements.h>
 #include <goro/detail/spin_lock.h>
 
 namespace goro {

@@ -7,6 +7,7 @@
 
 #include <goro/detail/atomic.h>
 #include <goro/detail/nesting.h>
+#include <goro/detail/requirements.h>
 
 namespace goro::detail {
 
