@@ -79,36 +79,20 @@ void RWMutex::unlock() {
   if (!hand_over(kWriter)) detail::panic("sync: Unlock of unlocked RWMutex");
 }
 
-bool RWMutex::try_lock_shared_as(std::uint64_t flags, std::source_location site) noexcept {
+bool RWMutex::try_lock_shared_as(std::uint64_t flags, std::source_location site,
+                                 detail::Holder*& record) noexcept {
   detail::schedule_point();
   const Hold hold = {detail::current_holder() | Hold::kShared | flags, site};
   for (State state = state_.load(kRelaxed); (state & kKeepsReadersOut) == 0;) {
     if (state_.compare_exchange(state, state + kReader, kAcquire)) {
-      record_reader(state, hold);
+      record = record_reader(state, hold);
       return true;
     }
   }
   return false;
 }
 
-void RWMutex::lock_shared_as(std::uint64_t flags, std::source_location site) noexcept {
-  detail::schedule_point();
-  const Hold hold = {detail::current_holder() | Hold::kShared | flags, site};
-  State state = state_.load(kRelaxed);
-  if ((state & kKeepsReadersOut) != 0 || !state_.compare_exchange(state, state + kReader, kAcquire))
-      [[unlikely]] {
-    state = lock_shared_contended(site);
-  }
-  record_reader(state, hold);
-}
-
-void RWMutex::unlock_shared() {
-  detail::schedule_point();
-  forget_reader();
-  State state = state_.load(kRelaxed);
-  while (state >= kReader && state != (kReader | kQueued)) {
-    if (state_.compare_exchange(state, state - kReader, kRelease)) return;
-  }
+void RWMutex::unlock_shared_contended() {
   if (!hand_over(kReader)) detail::panic("sync: RUnlock of unlocked RWMutex");
 }
 
@@ -151,8 +135,7 @@ void RWMutex::lock_contended(std::source_location site) noexcept {
 }
 
 // Returns about the state that it found on entering.
-[[gnu::noinline]] RWMutex::State RWMutex::lock_shared_contended(
-    std::source_location site) noexcept {
+RWMutex::State RWMutex::lock_shared_contended(std::source_location site) noexcept {
   State state = state_.load(kRelaxed);
   const auto is_free = [&] { return (state & kKeepsReadersOut) == 0; };
   for (int spins = 0; spins < 2 * kSpinsBeforeParking && is_worth_spinning(state);) {
@@ -192,25 +175,11 @@ bool RWMutex::hand_over(State holder) noexcept {
   return true;
 }
 
-// Readers that enter together found different counts, so they start at different records.
-inline void RWMutex::record_reader(State found, Hold hold) noexcept {
-  for (std::size_t step = 0; step < holders_.size(); ++step) {
-    detail::Holder& holder = holders_[(found / kReader + step) % holders_.size()];
-    if (holder.who() == 0) return holder.set(hold);
-  }
-}
-
-inline detail::Holder* RWMutex::own_record() noexcept {
-  const std::uint64_t reader = detail::current_holder() | Hold::kShared | Hold::kGuarded;
+void RWMutex::forget_reader() noexcept {
+  // Not a guard's record: the guard clears that.
+  const std::uint64_t reader = detail::current_holder() | Hold::kShared;
   for (detail::Holder& holder : holders_) {
-    if ((holder.who() | Hold::kGuarded) == reader) return &holder;
-  }
-  return nullptr;
-}
-
-inline void RWMutex::forget_reader() noexcept {
-  if (detail::Holder* own = own_record()) [[likely]] {
-    return own->clear();
+    if (holder.who() == reader) return holder.clear();
   }
   // Unless some reader has no record, the caller unlocks for another, and we cannot tell which.
   const auto records = std::count_if(holders_.begin(), holders_.end(),
@@ -218,11 +187,6 @@ inline void RWMutex::forget_reader() noexcept {
   const State readers = state_.load(kRelaxed) / kReader;
   if (readers == 0 || readers > static_cast<State>(records)) return;
   for (detail::Holder& holder : holders_) holder.clear();
-}
-
-void RWMutex::loosen() noexcept {
-  detail::Holder* own = (state_.load(kRelaxed) & kWriter) != 0 ? &holders_.front() : own_record();
-  if (own != nullptr) own->loosen();
 }
 
 void RWMutex::orphan_waiters() noexcept {

@@ -79,6 +79,27 @@ TEST_P(HolderTest, NamesReadersAndCountsTheRest) {
   });
 }
 
+TEST_P(HolderTest, ForgetsAReaderHoweverItsLockIsReleased) {
+  using Guard = std::shared_lock<RWMutex>;
+  const std::vector<std::function<void(RWMutex&)>> ways = {
+      [](RWMutex& mutex) { mutex.lock_shared(), mutex.unlock_shared(); },
+      [](RWMutex& mutex) { EXPECT_TRUE(Guard(mutex, std::try_to_lock)); },
+      [](RWMutex& mutex) { Guard(mutex).release()->unlock_shared(); },
+      [](RWMutex& mutex) { mutex.lock_shared(), Guard(mutex, std::adopt_lock).unlock(); },
+      [](RWMutex& mutex) { go([moved = Guard(mutex)]() mutable { moved.unlock(); }).join(); }};
+  run([&] {
+    RWMutex mutex;
+    Guard staying(mutex);
+    for (const auto& way : ways) go(way, std::ref(mutex)).join();
+    const Fiber writer = go([&] { const std::lock_guard guard(mutex); });
+    const std::string dump = dump_showing("held by");
+    EXPECT_EQ(count_of(dump, "held by"), 1U) << dump;
+    EXPECT_TRUE(contains(dump, "\"main\", locked for reading"));
+    staying.unlock();
+    writer.join();
+  });
+}
+
 TEST_P(HolderTest, NamesAFiberThatHasEnded) {
   run([] {
     Mutex mutex;

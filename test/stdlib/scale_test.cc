@@ -1,4 +1,4 @@
-// 100,000 children, waiters, timers or links: nothing may recurse, stall, or call up more threads.
+// Very many children, waiters, timers or links: nothing may recurse, stall or call up more threads.
 #include <atomic>
 #include <chrono>
 #include <cstddef>

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
 #include <mutex>
 #include <shared_mutex>  // std::shared_lock
@@ -15,6 +16,7 @@
 #include <goro/detail/guards.h>
 #include <goro/detail/holder.h>
 #include <goro/detail/list.h>
+#include <goro/detail/services.h>
 #include <goro/detail/spin_lock.h>
 
 namespace goro {
@@ -49,10 +51,11 @@ class RWMutex {
   }
   [[nodiscard]] bool try_lock_shared(
       std::source_location site = std::source_location::current()) noexcept {
-    return try_lock_shared_as(0, site);
+    detail::Holder* record = nullptr;
+    return try_lock_shared_as(0, site, record);
   }
   // Throws Panic if no reader holds it.
-  void unlock_shared();
+  void unlock_shared() { unlock_shared_from(nullptr); }
 
  private:
   friend struct detail::Exclusively;
@@ -69,16 +72,46 @@ class RWMutex {
   // `flags` are those of a Hold.
   void lock_as(std::uint64_t flags, std::source_location site) noexcept;
   bool try_lock_as(std::uint64_t flags, std::source_location site) noexcept;
-  void lock_shared_as(std::uint64_t flags, std::source_location site) noexcept;
-  bool try_lock_shared_as(std::uint64_t flags, std::source_location site) noexcept;
-  void loosen() noexcept;
+  void loosen() noexcept { holders_.front().loosen(); }
+
+  // A reader's record is null if it has none, or does not know it.
+  detail::Holder* lock_shared_as(std::uint64_t flags, std::source_location site) noexcept {
+    detail::schedule_point();
+    const detail::Hold hold = {detail::current_holder() | detail::Hold::kShared | flags, site};
+    State state = state_.load(detail::kRelaxed);
+    if ((state & kKeepsReadersOut) != 0 ||
+        !state_.compare_exchange(state, state + kReader, detail::kAcquire)) [[unlikely]] {
+      state = lock_shared_contended(site);
+    }
+    return record_reader(state, hold);
+  }
+  bool try_lock_shared_as(std::uint64_t flags, std::source_location site,
+                          detail::Holder*& record) noexcept;
+  void unlock_shared_from(detail::Holder* record) {
+    detail::schedule_point();
+    record != nullptr ? record->clear() : forget_reader();
+    for (State state = state_.load(detail::kRelaxed);
+         state >= kReader && state != (kReader | kQueued);) {
+      if (state_.compare_exchange(state, state - kReader, detail::kRelease)) return;
+    }
+    unlock_shared_contended();
+  }
+  // Readers that enter together found different counts, so they start at different records.
+  detail::Holder* record_reader(State found, detail::Hold hold) noexcept {
+    for (std::size_t step = 0; step < holders_.size(); ++step) {
+      detail::Holder& holder = holders_[(found / kReader + step) % holders_.size()];
+      if (holder.who() != 0) continue;
+      holder.set(hold);
+      return &holder;
+    }
+    return nullptr;
+  }
 
   void lock_contended(std::source_location site) noexcept;
   State lock_shared_contended(std::source_location site) noexcept;
+  void unlock_shared_contended();
   [[nodiscard]] bool is_worth_spinning(State state) const noexcept;
   bool hand_over(State holder) noexcept;
-  void record_reader(State found, detail::Hold hold) noexcept;
-  detail::Holder* own_record() noexcept;
   void forget_reader() noexcept;
   void orphan_waiters() noexcept;
 

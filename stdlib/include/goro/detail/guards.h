@@ -10,6 +10,7 @@
 #include <utility>
 
 #include <goro/detail/blocked.h>
+#include <goro/detail/holder.h>
 
 namespace goro {
 
@@ -21,7 +22,7 @@ namespace detail {
 template <class Lock>
 concept OwnLock = std::same_as<Lock, Mutex> || std::same_as<Lock, RWMutex>;
 
-// The two ways in which a guard holds a lock.
+// The two ways in which a guard holds a lock. It keeps one of these beside the lock's address.
 struct Exclusively {
   static void lock(auto& mutex, std::source_location site) { mutex.lock_as(Hold::kGuarded, site); }
   static bool try_lock(auto& mutex, std::source_location site) {
@@ -30,14 +31,19 @@ struct Exclusively {
   static void unlock(auto& mutex) { mutex.unlock(); }
   static void loosen(auto& mutex) noexcept { mutex.loosen(); }
 };
-struct Sharing : Exclusively {
-  static void lock(auto& mutex, std::source_location site) {
-    mutex.lock_shared_as(Hold::kGuarded, site);
+struct Sharing {
+  void lock(auto& mutex, std::source_location site) {
+    record = mutex.lock_shared_as(Hold::kGuarded, site);
   }
-  static bool try_lock(auto& mutex, std::source_location site) {
-    return mutex.try_lock_shared_as(Hold::kGuarded, site);
+  bool try_lock(auto& mutex, std::source_location site) {
+    return mutex.try_lock_shared_as(Hold::kGuarded, site, record);
   }
-  static void unlock(auto& mutex) { mutex.unlock_shared(); }
+  void unlock(auto& mutex) { mutex.unlock_shared_from(std::exchange(record, nullptr)); }
+  void loosen(auto& /*mutex*/) const noexcept {
+    if (record != nullptr) record->loosen();
+  }
+
+  Holder* record = nullptr;  // this reader's, if known, which spares a search
 };
 
 // Throws std::system_error.
@@ -106,12 +112,12 @@ class MovableGuard {
   MovableGuard() noexcept = default;
   explicit MovableGuard(Lock& mutex, std::source_location site = std::source_location::current())
       : mutex_(std::addressof(mutex)), owns_(true) {
-    Way::lock(mutex, site);
+    way_.lock(mutex, site);
   }
   MovableGuard(Lock& mutex, std::defer_lock_t /*tag*/) noexcept : mutex_(std::addressof(mutex)) {}
   MovableGuard(Lock& mutex, std::try_to_lock_t /*tag*/,
                std::source_location site = std::source_location::current())
-      : mutex_(std::addressof(mutex)), owns_(Way::try_lock(mutex, site)) {}
+      : mutex_(std::addressof(mutex)), owns_(way_.try_lock(mutex, site)) {}
   MovableGuard(Lock& mutex, std::adopt_lock_t /*tag*/) noexcept
       : mutex_(std::addressof(mutex)), owns_(true) {}
   MovableGuard(MovableGuard&& other) noexcept { swap(other); }
@@ -120,30 +126,32 @@ class MovableGuard {
     return *this;
   }
   ~MovableGuard() {
-    if (owns_) Way::unlock(*mutex_);
+    if (owns_) way_.unlock(*mutex_);
   }
 
   void lock(std::source_location site = std::source_location::current()) {
-    Way::lock(lockable(), site);
+    way_.lock(lockable(), site);
     owns_ = true;
   }
   bool try_lock(std::source_location site = std::source_location::current()) {
-    return owns_ = Way::try_lock(lockable(), site);
+    return owns_ = way_.try_lock(lockable(), site);
   }
   void unlock() {
     if (!owns_) fail_guard(std::errc::operation_not_permitted);
-    Way::unlock(*mutex_);
+    way_.unlock(*mutex_);
     owns_ = false;
   }
 
   void swap(MovableGuard& other) noexcept {
     loosen();
     other.loosen();
+    std::swap(way_, other.way_);
     std::swap(mutex_, other.mutex_);
     std::swap(owns_, other.owns_);
   }
   Lock* release() noexcept {
     loosen();
+    way_ = {};
     owns_ = false;
     return std::exchange(mutex_, nullptr);
   }
@@ -160,9 +168,10 @@ class MovableGuard {
   }
   // The lock may be on its way to another fiber.
   void loosen() const noexcept {
-    if (owns_) Way::loosen(*mutex_);
+    if (owns_) way_.loosen(*mutex_);
   }
 
+  [[no_unique_address]] Way way_ = {};
   Lock* mutex_ = nullptr;
   bool owns_ = false;
 };
