@@ -1,7 +1,7 @@
 # Builds goro inside a CMake project, through FetchContent or add_subdirectory(), without Meson.
 # It keeps no lists: the sources are whatever the folders hold, and the version and the parts of
 # Abseil are read from Meson's files.
-cmake_minimum_required(VERSION 3.16)
+cmake_minimum_required(VERSION 3.18)
 
 get_filename_component(root "${CMAKE_CURRENT_LIST_DIR}/../.." ABSOLUTE)
 file(READ "${root}/meson.build" text)
@@ -24,8 +24,11 @@ function(goro_add_library name alias)
   add_library(${name} EXCLUDE_FROM_ALL)
   add_library(goro::${alias} ALIAS ${name})
   foreach(folder IN LISTS ARGN)
+    get_filename_component(layer "${folder}" NAME)
     set(folder "${root}/${folder}")
     file(GLOB_RECURSE sources CONFIGURE_DEPENDS "${folder}/src/*.cc" "${folder}/src/*.S")
+    # Layers reuse each other's private names, so a unity build must not join two of them.
+    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${layer})
     target_sources(${name} PRIVATE ${sources})
     target_include_directories(${name} SYSTEM INTERFACE "${folder}/include")
     target_include_directories(${name} PRIVATE "${folder}/include")
@@ -41,7 +44,7 @@ function(goro_add_library name alias)
   # The libraries need exceptions and RTTI, whatever the project has chosen for its own code.
   target_compile_options(${name} PRIVATE
     "$<$<COMPILE_LANGUAGE:CXX>:-fexceptions;-frtti;-fno-semantic-interposition>")
-  set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+  set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON UNITY_BUILD_MODE GROUP)
 endfunction()
 
 goro_add_library(goro goro runtime channel select stdlib)

@@ -14,7 +14,7 @@ from toolchain import CXX, ROOT, WARNINGS
 
 HERE = Path(__file__).resolve().parent
 SCRATCH = tempfile.TemporaryDirectory(prefix="goro-adoption-")
-JOINED = ["-Dunity=on", "-Dunity_size=60"]
+JOINED = ["-Dunity=on", "-Dunity_size=32"]
 
 
 class Consumer(NamedTuple):
@@ -79,8 +79,7 @@ def fetch_content(target: str, **environment: str) -> tuple[Path, str]:
     environment["PATH"] = f"{stand_in.parent}:{os.environ['PATH']}"
     commit = run(repository(), "git", "rev-parse", "HEAD").strip()
     run(build, "cmake", HERE / "fetch_consumer", "-G", "Ninja", f"-DTAG={commit}",
-        f"-DURL={repository().as_uri()}", "-DCMAKE_UNITY_BUILD=ON",
-        "-DCMAKE_UNITY_BUILD_BATCH_SIZE=60", **environment)
+        f"-DURL={repository().as_uri()}", "-DCMAKE_UNITY_BUILD=ON", **environment)
     return build, run(build, "cmake", "--build", ".", "--verbose", "--target", target,
                       **environment)
 
