@@ -27,9 +27,13 @@ Clock::time_point some_time_after(Clock::time_point start, Clock::duration most)
 
 void Wire::send(Route& route, Delivery delivery) {
   if (is_cut_) return;
-  const Clock::time_point arrival =
-      route.link.empty() ? Clock::now()
-                         : some_time_after(usable_from(route.link), options_.latency);
+  const Clock::time_point now = Clock::now();
+  Clock::time_point arrival = now;
+  if (!route.link.empty()) {
+    // TCP doubles the pause between its tries, so the one that gets through may come that late.
+    const Clock::time_point healed = usable_from(route.link);
+    arrival = some_time_after(some_time_after(healed, healed - now), options_.latency);
+  }
   route.last_arrival = std::max(route.last_arrival, arrival);
   deliver_at(route.last_arrival, std::move(delivery));
 }
