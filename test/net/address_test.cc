@@ -127,7 +127,9 @@ void check_wildcards() {
   EXPECT_EQ(both.address(), "[::]:8080");
   for (const char* address : {"127.0.0.1:8080", "[::1]:8080"}) {
     const net::Conn client = must(net::dial("tcp", address));
-    EXPECT_EQ(must(both.accept()).remote_address(), client.local_address());
+    const net::Conn server = must(both.accept());
+    EXPECT_EQ(server.remote_address(), client.local_address());
+    EXPECT_EQ(server.local_address(), address);
   }
 
   const net::Listener only_v6 = must(net::listen("tcp6", ":8081"));

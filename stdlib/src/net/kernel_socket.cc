@@ -78,6 +78,7 @@ class KernelSocket final : public Socket {
     if (network.is_tcp()) set_socket_option(fd_, SOL_SOCKET, SO_REUSEADDR, 1);
     if (bind(fd_, &address.generic, address.size) < 0) return last_error();
     local = Address::bound_to(fd_).to_string();
+    is_wildcard_ = address.is_any();
     if (network.type != SOCK_DGRAM) {
       if (family == AF_UNIX && !local.starts_with('@')) file_made_in_.store(fork_generation());
       // The system lowers this to net.core.somaxconn.
@@ -109,7 +110,7 @@ class KernelSocket final : public Socket {
     const int fd = accept4(fd_, &peer.generic, &peer.size, SOCK_NONBLOCK | SOCK_CLOEXEC);
     if (const int error = error_of(fd)) return concerns_one_connection(error) ? EINTR : error;
     accepted = adopt_kernel_socket(fd, network);
-    accepted->local = Address::bound_to(fd).to_string();
+    accepted->local = is_wildcard_ ? Address::bound_to(fd).to_string() : local;
     accepted->remote = peer.to_string();
     return accepted->descriptor.start_polling();
   }
@@ -146,6 +147,7 @@ class KernelSocket final : public Socket {
   ~KernelSocket() override { close(); }
 
   const int fd_;
+  bool is_wildcard_ = false;  // so that only the kernel knows where a connection arrived
   // The fork_generation() that made the file `local`, and so removes it; or 0.
   Atomic<std::uint32_t> file_made_in_;
 };
