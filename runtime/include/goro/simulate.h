@@ -32,7 +32,8 @@ struct SimOptions {
   // That a write resets its connection, after none, some or all of its bytes have arrived.
   double reset_rate = 0;
   // That sending cuts off a server's address, or two datagram sockets from each other, for up to
-  // `partition_length`. Meanwhile streams and dials stall, and datagrams are lost.
+  // `partition_length`. Datagrams are lost meanwhile. Streams and dials stall, and each may
+  // take as long again to resume.
   double partition_rate = 0;
   Clock::duration partition_length = std::chrono::seconds(30);
   // That a datagram is lost.
@@ -45,6 +46,9 @@ struct SimOptions {
   // Time stands still while fibers can run, but not for ever: it starts to pass after this many
   // steps, or a fifth as many if they only poll.
   std::int64_t busy_steps = 500'000;
+  // Beside fibers that keep going, one that waits for this many steps counts as stuck if `f` has
+  // returned, or if it is in a cycle that only an interrupt or a stranger's unlock() could break.
+  std::int64_t stall_steps = 300'000;
   // Whether a fiber that keeps itself going after `f` has returned, such as a ticker loop, fails
   // the run at the step limit. Otherwise it is interrupted.
   bool must_finish = false;

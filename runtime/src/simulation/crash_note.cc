@@ -27,14 +27,22 @@ namespace {
 
 struct FatalSignal {
   int number = 0;
+  bool is_request = false;  // to end, which a handler of the program's may turn down
   bool is_taken = false;
   struct sigaction earlier = {};
 };
 
 constinit SpinLock watch_lock;
 constinit int watch_count = 0;
-constinit std::array<FatalSignal, 6> fatal_signals = {
-    {{SIGABRT}, {SIGBUS}, {SIGFPE}, {SIGILL}, {SIGSEGV}, {SIGTRAP}}};
+constinit std::array<FatalSignal, 9> fatal_signals = {{{SIGABRT},
+                                                       {SIGBUS},
+                                                       {SIGFPE},
+                                                       {SIGILL},
+                                                       {SIGSEGV},
+                                                       {SIGTRAP},
+                                                       {SIGALRM, true},
+                                                       {SIGINT, true},
+                                                       {SIGTERM, true}}};
 
 void give_back(FatalSignal& signal) noexcept {
   sigaction(signal.number, &signal.earlier, nullptr);
@@ -45,10 +53,12 @@ void on_fatal_signal(int number, siginfo_t* info, void* /*context*/) {
   const SchedulerCode unobserved;
   CrashNote::print();
   for (FatalSignal& signal : fatal_signals) {
-    if (signal.number == number) give_back(signal);
+    if (signal.number != number) continue;
+    give_back(signal);
+    // A fault repeats by itself when we return.
+    const bool repeats = info->si_code > 0 && number != SIGTRAP && !signal.is_request;
+    if (!repeats) static_cast<void>(raise(number));
   }
-  // A fault repeats by itself when we return.
-  if (info->si_code <= 0 || number == SIGTRAP) static_cast<void>(raise(number));
 }
 
 struct sigaction action_of(const FatalSignal& signal) noexcept {
@@ -63,6 +73,7 @@ CrashWatch::CrashWatch() noexcept {
   const SchedulerCode unobserved;
   const std::lock_guard guard(watch_lock);
   if (watch_count++ != 0) return;
+  last_words.store(CrashNote::print);
   // There is room for one callback, and libFuzzer saves the crashing input from its own.
   if (&__sanitizer_set_death_callback != nullptr && &LLVMFuzzerTestOneInput == nullptr) {
     __sanitizer_set_death_callback(CrashNote::print);
@@ -72,7 +83,8 @@ CrashWatch::CrashWatch() noexcept {
   action.sa_flags = SA_SIGINFO | SA_ONSTACK;
   for (FatalSignal& signal : fatal_signals) {
     // A handler that was put over ours may call it, and must not become the one that we call.
-    if (signal.is_taken && action_of(signal).sa_handler != SIG_DFL) continue;
+    const bool needs_default = signal.is_taken || signal.is_request;
+    if (needs_default && action_of(signal).sa_handler != SIG_DFL) continue;
     sigaction(signal.number, &action, &signal.earlier);
     signal.is_taken = true;
   }

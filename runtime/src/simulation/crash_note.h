@@ -6,7 +6,8 @@
 namespace goro::detail {
 
 // While one exists, fatal signals and the sanitizers print the calling thread's CrashNote. Signals
-// then go to whichever handler was there before.
+// then go to whichever handler was there before. So do Ctrl-C and a test runner's timeout, if they
+// would end the process.
 class CrashWatch {
  public:
   CrashWatch() noexcept;

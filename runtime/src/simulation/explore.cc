@@ -37,6 +37,7 @@ void check_sim_options(const SimOptions& options) {
   require(options.socket_buffer > 0, "socket_buffer", "positive");
   require(options.step_limit > 0, "step_limit", "positive");
   require(options.busy_steps > 0, "busy_steps", "positive");
+  require(options.stall_steps > 0, "stall_steps", "positive");
 }
 
 // Runs seeds from `seed` on, and leaves it at the first that fails.

@@ -3,7 +3,9 @@
 // If all block, that is certain. Beside one that keeps going, such as a ticker loop, it cannot be,
 // so a fiber counts as leaked only when nothing has moved it: not years of timers, not many more
 // ticks, and not the end of those that keep going.
+#include <algorithm>
 #include <chrono>
+#include <cstdint>
 #include <string>
 
 #include "debug/dump.h"
@@ -12,18 +14,19 @@
 namespace goro::detail {
 
 void Simulation::search_for_leaks() {
+  const std::int64_t patience = std::min(options_.stall_steps, INT64_MAX / 8);
   const auto over = [this] { return is_over(); };
-  if (run_until(over, for_all_fibers({100'000, 1'000})) == End::kAllBlocked) {
+  if (run_until(over, for_all_fibers({patience / 3, patience / 300})) == End::kAllBlocked) {
     return fail_with_deadlock(describe_leak(*this));
   }
   // A fiber may wake a few more times before it blocks for good.
   constexpr int kRounds = 16;
-  const std::int64_t last_step = steps_ + for_all_fibers({200'000}).steps;
+  const std::int64_t last_step = steps_ + for_all_fibers({patience / 3 * 2}).steps;
   for (int round = 0; round < kRounds && steps_ < last_step && !is_over(); ++round) {
     for (const FiberRef& fiber : fibers()) idle_.insert(fiber->id);
     // The cheapest first.
     if (some_stay_idle(for_all_fibers({1'000, 100})) && some_stay_idle_in_far_future() &&
-        some_stay_idle(for_all_fibers({300'000, 30'000}))) {
+        some_stay_idle(for_all_fibers({patience, patience / 10}))) {
       return report_idle_fibers();
     }
   }

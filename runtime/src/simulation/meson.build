@@ -1,5 +1,6 @@
 goro_sources += files(
   'crash_note.cc',
+  'cycle_watch.cc',
   'explore.cc',
   'leak_search.cc',
   'simulation.cc',

@@ -42,7 +42,8 @@ Simulation::Simulation(std::uint64_t seed, const SimOptions& options, CrashNote&
       context_{options_, next_simulation_id(), {}},
       note_(note),
       clock_(options),
-      strategy_(seed) {
+      strategy_(seed),
+      cycles_(options.stall_steps) {
   add_worker(std::make_unique<Worker>(*this, 0));
   enlist();
 }
@@ -96,10 +97,22 @@ void Simulation::run_to_end(const MainCall& main) {
     search_for_leaks();
   }
 
-  if (fiber_count() == 0) return;
+  if (fiber_count() != 0) unwind_fibers();
+}
+
+void Simulation::unwind_fibers() {
   if (has_failed() && !options_.quiet) CrashNote::print();
   begin_shutdown();
-  run_until([&] { return fiber_count() == 0; }, for_all_fibers({100'000, 1'000}));
+  const auto unwind = [this](Budget budget) {
+    // A loop that only spawns is never interrupted, and each fiber that it starts costs a throw.
+    const std::uint64_t last_id = next_id_ + 10'000 + 2 * fiber_count();
+    run_until([&] { return fiber_count() == 0 || next_id_ > last_id; }, for_all_fibers(budget));
+  };
+  // A fiber often uses what is on its parent's stack. But it may also spin until its parent acts.
+  strategy_.set_youngest_first(true);
+  unwind({10'000, 100});
+  strategy_.set_youngest_first(false);
+  unwind({100'000, 1'000});
 }
 
 void Simulation::insist_on(const std::function<bool()>& goal,
@@ -124,6 +137,9 @@ Simulation::End Simulation::run_until(const std::function<bool()>& stop, Budget 
   for (;; ++steps_) {
     fire_alarms(clock_.due());
     admit_woken();
+    if (!has_failed() && !is_shutting_down() && cycles_.sees_deadlock(*this, steps_)) {
+      fail_with_deadlock(describe_cycles(*this).text);
+    }
     if (stop()) return End::kStopped;
     const Clock::time_point next_alarm = earliest_alarm();
     if (strategy_.size() == 0 && next_alarm == kNoDeadline) return End::kAllBlocked;
@@ -150,7 +166,9 @@ void Simulation::admit_woken() {
 }
 
 void Simulation::run_step() {
-  FiberState& fiber = strategy_.take(clock_.needs_fairness() || !idle_.empty());
+  // Neither a leak nor the step limit may be the strategy's own doing.
+  const bool fair = clock_.needs_fairness() || !idle_.empty() || steps_ > options_.step_limit / 4;
+  FiberState& fiber = strategy_.take(fair);
   const std::uint64_t id = fiber.id;
   if (!idle_.empty()) idle_.erase(id);
   const Worker::Counts& counts = worker().counts();

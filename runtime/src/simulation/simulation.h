@@ -21,6 +21,7 @@
 
 #include "fiber/runtime.h"
 #include "simulation/crash_note.h"
+#include "simulation/cycle_watch.h"
 #include "simulation/strategy.h"
 #include "simulation/virtual_clock.h"
 
@@ -56,6 +57,7 @@ class Simulation final : public Runtime {
   [[nodiscard]] Worker& worker() const noexcept { return *workers().front(); }
 
   void run_to_end(const MainCall& main);
+  void unwind_fibers();
   End run_until(const std::function<bool()>& stop, Budget budget);
   void admit_woken();
   void run_step();
@@ -83,6 +85,7 @@ class Simulation final : public Runtime {
   CrashNote& note_;
   VirtualClock clock_;
   Strategy strategy_;
+  CycleWatch cycles_;
 
   std::int64_t steps_ = 0;
   std::uint64_t next_id_ = 1;

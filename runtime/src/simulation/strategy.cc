@@ -37,6 +37,7 @@ Strategy::Strategy(std::uint64_t seed) noexcept {
 }
 
 std::int64_t Strategy::priority_of(const FiberState& fiber) {
+  if (youngest_first_) return static_cast<std::int64_t>(fiber.id);
   if (kind_ == Kind::kRandom) return 0;
   if (kind_ == Kind::kTurnPriorities) return draw_priority();
   const auto [entry, is_new] = ranks_.try_emplace(fiber.id);
@@ -53,8 +54,15 @@ void Strategy::add(FiberState& fiber, Arrival arrival) {
   last_may_go_on_ = arrival == Arrival::kPreempted;
 }
 
+void Strategy::set_youngest_first(bool on) noexcept {
+  youngest_first_ = on;
+  kind_ = Kind::kRandom;
+  for (Ready& each : ready_) each.priority = priority_of(*each.fiber);
+  is_heap_ = false;
+}
+
 FiberState& Strategy::take(bool fair) noexcept {
-  const bool by_priority = !fair && kind_ != Kind::kRandom;
+  const bool by_priority = youngest_first_ || (!fair && kind_ != Kind::kRandom);
   if (by_priority && !is_heap_) std::make_heap(ready_.begin(), ready_.end());
   is_heap_ = by_priority;
   if (by_priority) {

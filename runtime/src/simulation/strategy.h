@@ -23,6 +23,9 @@ class Strategy {
   // There must be one. A fair choice is uniform, so it starves nobody.
   FiberState& take(bool fair) noexcept;
 
+  // While it is on, every choice is the fiber that was spawned last. Afterwards they are uniform.
+  void set_youngest_first(bool on) noexcept;
+
   void forget(std::uint64_t finished_id) noexcept { ranks_.erase(finished_id); }
 
   [[nodiscard]] std::size_t size() const noexcept { return ready_.size(); }
@@ -59,6 +62,7 @@ class Strategy {
   std::uint32_t preempt_one_in_;
   std::vector<Ready> ready_;
   bool is_heap_ = false;
+  bool youngest_first_ = false;
   bool last_may_go_on_ = false;  // the back of `ready_` was preempted, and woke nobody
   std::unordered_map<std::uint64_t, Rank> ranks_;
   std::int64_t lowest_priority_ = 0;

@@ -7,6 +7,7 @@
 // Invariants:
 //  - A step never takes it past an alarm, so timers fire on time and in order.
 //  - It hurries only after many fair choices, so never because a strategy starved a fiber.
+//  - It hurries only if somebody may be waiting for it: an alarm is set, or fibers keep reading it.
 #pragma once
 
 #include <chrono>
@@ -53,7 +54,9 @@ class VirtualClock {
 
  private:
   void begin_stretch() noexcept;
-  void hurry(Clock::time_point next_alarm) noexcept;
+  // Returns whether the clock moved.
+  bool hurry(Clock::time_point next_alarm) noexcept;
+  [[nodiscard]] std::int64_t steps_per_round() const noexcept;
   void use_slack(Clock::time_point next_alarm) noexcept;
   void advance_to(Clock::time_point time) noexcept;
 
@@ -62,10 +65,13 @@ class VirtualClock {
   Clock::time_point due_ = now_;
 
   const std::int64_t busy_steps_;
-  bool has_hurried_ = false;
-  std::int64_t work_ = 0;   // steps of this stretch
-  std::int64_t polls_ = 0;  // steps since the last progress
-  std::int64_t reads_ = 0;  // since the last step
+  const std::int64_t spell_;  // how many steps a strategy has its way for
+  std::int64_t spent_spells_ = 0;
+  std::int64_t rounds_ = 0;  // in which it hurried, in the whole run
+  std::int64_t work_ = 0;    // steps of this stretch
+  std::int64_t polls_ = 0;   // steps since the last progress
+  std::int64_t reads_in_step_ = 0;
+  std::int64_t reads_in_stretch_ = 0;
   std::int64_t work_limit_ = 0;
   std::int64_t poll_limit_ = 0;
   std::int64_t crowd_ = 0;  // the most fibers that were runnable in this stretch
