@@ -12,7 +12,7 @@ template <class Program>
 bool find(const char* mistake, Program program) {
   std::cout << "== " << mistake << '\n';
   try {
-    goro::explore(1000, program);
+    goro::explore(1000, {.quiet = true}, program);
   } catch (const goro::ExploreFailure& failure) {
     std::cout << failure.what() << "\n" << std::endl;
     return true;

@@ -1,8 +1,8 @@
 // A TCP proxy that limits the rate of new connections, and on Ctrl-C lets the open ones finish.
 
-#include <chrono>
+#include "proxy.h"
+
 #include <cstdio>
-#include <memory>
 #include <string>
 
 #include <absl/strings/numbers.h>
@@ -16,28 +16,7 @@
 
 namespace {
 
-constexpr Duration kSecond = std::chrono::seconds(1);
 constexpr int kMaxRate = 1'000'000;
-
-// Passes on the end of the stream too, and leaves the other direction open.
-void forward(goro::net::Conn to, goro::net::Conn from) {
-  if (!goro::net::copy(to, from).ok() || !to.close_write().ok()) {
-    to.close();
-    from.close();
-  }
-}
-
-absl::Status relay(goro::net::Conn client, const std::string& target) {
-  auto [ctx, cancel] = goro::with_timeout(goro::background(), 10 * kSecond);
-  auto canceller = goro::defer(cancel);
-  auto upstream = goro::net::dial(ctx, "tcp", target);
-  if (!upstream.ok()) return upstream.status();
-
-  goro::Fiber sender = goro::go(forward, *upstream, client);
-  forward(client, *upstream);
-  sender.join();
-  return absl::OkStatus();
-}
 
 int run(const std::string& target, const std::string& address, int rate, Duration grace) {
   auto [ctx, stop] = goro::notify_context(goro::background(), SIGINT, SIGTERM);
@@ -49,24 +28,9 @@ int run(const std::string& target, const std::string& address, int rate, Duratio
     listener.close();
   });
 
-  auto open = std::make_shared<goro::WaitGroup>();  // Its waiter may outlive this function.
-  goro::Ticker permits(kSecond / rate);
-  while (auto client = server::accept(listener)) {
-    open->go([=] {
-      if (auto status = relay(client, target); !status.ok()) {
-        absl::FPrintF(stderr, "%s\n", status.message());
-      }
-    });
-    goro::select(goro::on_recv(permits.chan()), goro::on_recv(ctx.done()));
-  }
-
+  auto finished = proxy::serve(ctx, listener, target, rate);
   std::puts("shutting down");
   std::fflush(stdout);
-  auto finished = goro::make_chan<goro::Unit>();
-  goro::go([=] {
-    open->wait();
-    finished.close();
-  });
   if (goro::select(goro::on_recv(finished), goro::on_timeout(grace)) == 0) return 0;
   std::fputs("cutting off the connections that are still open\n", stderr);
   return 1;
