@@ -122,7 +122,7 @@ void reset_catcher_in_child() noexcept {
   caught_signals = 0;
   handlers_running = 0;
   for (std::atomic<int>* descriptor : {&wake_descriptor, &pending_descriptor}) {
-    if (const int fd = descriptor->exchange(-1); fd >= 0) close(fd);
+    if (const int fd = descriptor->exchange(-1); fd >= 0) ::close(fd);
   }
 }
 
