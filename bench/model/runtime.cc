@@ -61,6 +61,12 @@ namespace model = bench::model;
 
 Waiter& current_waiter() noexcept { return *static_cast<model::TaskWaiter*>(model::task_local()); }
 
+Waiter& begin_wait_quickly(const char* what, const void* object,
+                           std::source_location site) noexcept {
+  current_waiter().begin_wait({what, object, site}, Interruptible::kYes);
+  return current_waiter();
+}
+
 // The runtime's own schedule, short of its naps.
 void Backoff::pause() noexcept {
   constexpr unsigned kSpinRounds = 16;

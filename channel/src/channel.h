@@ -50,6 +50,21 @@ enum class Outcome : std::uint8_t {
 
 enum class Buffer : std::uint8_t { kNone, kBounded, kUnbounded, kDropsOldest, kDropsNewest };
 
+// What a sender holds, with the senders' last sight of the end of the buffer: 0 if there is none.
+struct SenderTicket {
+  Ticket s = 0;
+  Ticket known_end = 0;
+};
+
+// What a receiver holds: its cell's ticket, and that of its expansion if it took both at once.
+struct ReceiverTickets {
+  static constexpr Ticket kNone = ~Ticket{0};  // it has no expansion to make or to finish
+  static constexpr Ticket kOwed = kNone - 1;   // it takes one once it has used up its cell
+
+  Ticket r = 0;
+  Ticket b = kNone;
+};
+
 // Starts on a cache line.
 class Channel {
  public:
@@ -194,19 +209,22 @@ class Channel {
   Slot enter_segment(Side side, Ticket ticket) noexcept;
 
   // Sending, in send.cc.
-  void go_on_sending(void* value, std::source_location site, Ticket s);
+  SenderTicket take_sender_ticket() noexcept;
+  void go_on_sending(void* value, std::source_location site, SenderTicket ticket);
+  void wait_for_receiver(void* value, std::source_location site, Ticket s, Slot slot);
   Outcome heed_flags(Operation& operation) noexcept;
   template <Mode kMode>
-  Outcome send_with(Ticket s, Operation& operation, std::source_location site) noexcept;
+  Outcome send_with(SenderTicket ticket, Operation& operation, std::source_location site) noexcept;
   template <Mode kMode>
-  Outcome update_cell_send(Operation& operation, const Slot& slot, Ticket s,
+  Outcome update_cell_send(Operation& operation, const Slot& slot, SenderTicket ticket,
                            std::source_location site) noexcept;
   template <std::size_t kSize>
   void give_to_receiver(Cell& cell, Operation& receiver, void* value) noexcept;
   template <std::size_t kSize>
-  bool try_buffer(Cell& cell, CellState seen, void* value) noexcept;
+  bool try_buffer(Cell& cell, CellState seen, void* value, Ticket end_to_note = 0) noexcept;
   void conclude_send(Operation& operation, Outcome outcome, std::source_location site);
-  [[nodiscard]] bool fits_in_buffer(Ticket s, Ticket& end) noexcept;
+  [[nodiscard]] bool fits_in_buffer(Ticket s) noexcept;
+
   [[nodiscard]] bool is_full(Ticket s) noexcept;
 
   // Overflow policies, in overflow.cc.
@@ -216,18 +234,23 @@ class Channel {
   void drop_cells(Ticket r, std::size_t count) noexcept;
 
   // Receiving, in receive.cc.
-  void go_on_receiving(void* optional, std::source_location site, Ticket r);
+  ReceiverTickets take_receiver_tickets() noexcept;
+  // If `is_sender_due`, the caller has seen that a sender holds the same ticket.
+  void go_on_receiving(void* optional, std::source_location site, ReceiverTickets tickets,
+                       bool is_sender_due = false);
+  void wait_for_sender(void* optional, std::source_location site, Ticket r, Slot slot);
   template <Mode kMode>
-  Outcome update_cell_receive(Operation& operation, const Slot& slot, Ticket r,
-                              std::source_location site) noexcept;
+  Outcome update_cell_receive(Operation& operation, const Slot& slot, ReceiverTickets tickets,
+                              std::source_location site, bool is_sender_due = false) noexcept;
   template <Mode kMode>
-  Outcome arrive_first(Operation& operation, const Slot& slot, Ticket r, CellState seen,
-                       std::source_location site) noexcept;
+  Outcome arrive_first(Operation& operation, const Slot& slot, ReceiverTickets tickets,
+                       CellState seen, std::source_location site) noexcept;
   template <std::size_t kSize>
-  void take_from_sender(Slot slot, Operation& sender, void* optional,
+  void meet_sender(Cell& cell, Operation& sender, void* optional) noexcept;
+  void take_from_sender(Slot slot, Ticket b, Operation& sender, void* optional,
                         const Waiter* claimant) noexcept;
   void conclude_receive(Operation& operation, Outcome outcome);
-  void finish_receive(Slot slot, const Waiter* claimant) noexcept;
+  void finish_receive(Slot slot, Ticket b, const Waiter* claimant) noexcept;
   void expand_buffer_and_depart(Slot slot, Ticket b, const Waiter* claimant) noexcept;
   bool expand_over(Ticket b, Segment& held, const Waiter* claimant) noexcept;
   bool update_cell_expand(Cell& cell, const Waiter* claimant) noexcept;
@@ -244,6 +267,9 @@ class Channel {
   template <Mode kMode, Direction kDirection>
   bool try_park_in(const Slot& slot, Ticket ticket, CellState seen, Operation& operation,
                    std::source_location site) noexcept;
+  // The same for an EMPTY cell and a caller that is_unwatched(). The operation names its cell.
+  template <Direction kDirection>
+  static bool try_park_quickly(Operation& operation, std::source_location site) noexcept;
   // Parks an operation that Mode::kBlock left in a cell. Returns false if the channel was closed.
   // Throws Interrupted.
   [[nodiscard, gnu::always_inline]] static bool park(Operation& operation) {
@@ -282,14 +308,17 @@ class Channel {
   InnerSpinLock standby_lock_;
 };
 
+constexpr const char* wait_name(Direction direction) noexcept {
+  return direction == Direction::kSend ? "chan send" : "chan receive";
+}
+
 template <Mode kMode, Direction kDirection>
 [[gnu::always_inline]] inline bool Channel::try_park_in(const Slot& slot, Ticket ticket,
                                                         CellState seen, Operation& operation,
                                                         std::source_location site) noexcept {
   if constexpr (kMode == Mode::kBlock) {
     operation.waiter = &current_waiter();
-    const char* what = kDirection == Direction::kSend ? "chan send" : "chan receive";
-    operation.waiter->begin_wait({what, this, site}, Interruptible::kYes);
+    operation.waiter->begin_wait({wait_name(kDirection), this, site}, Interruptible::kYes);
   }
   operation.segment = slot.segment;
   operation.cell = slot.cell;
@@ -297,6 +326,20 @@ template <Mode kMode, Direction kDirection>
   if (slot.cell->state.compare_exchange(seen, coroutine_state(operation, kDirection))) return true;
   if constexpr (kMode == Mode::kBlock) operation.waiter->abandon_wait();
   return false;
+}
+
+template <Direction kDirection>
+[[gnu::always_inline]] inline bool Channel::try_park_quickly(Operation& operation,
+                                                             std::source_location site) noexcept {
+  operation.waiter = &begin_wait_quickly(wait_name(kDirection), operation.channel, site);
+  CellState seen = CellState::EMPTY;
+  Cell& cell = *operation.cell;
+  if (!cell.state.compare_exchange(seen, coroutine_state(operation, kDirection))) [[unlikely]] {
+    operation.waiter->abandon_wait();
+    return false;
+  }
+  cell.depart(kDirection == Direction::kSend ? kSenders : kReceivers);
+  return true;
 }
 
 [[gnu::always_inline]] inline bool Channel::is_plainly_full() const noexcept {

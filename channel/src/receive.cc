@@ -9,10 +9,23 @@
 namespace goro::detail {
 namespace {
 
-// A sender that has its ticket is usually one cache miss away, and poisoning costs both a retry.
-constexpr int kSpinsBeforePoisoning = kMinimalLimits ? 0 : 32;
+// A sender that has its ticket is usually a cache miss or two away, and poisoning costs both a
+// retry.
+constexpr int kSpinsBeforePoisoning = kMinimalLimits ? 0 : 128;
 
 }  // namespace
+
+// A receiver owes an expansion unless its cell is INTERRUPTED_SEND. A sender that has not yet said
+// that it may wait will see our ticket and need not. So then B is advanced at once, while its line,
+// which is R's, is still ours.
+[[gnu::always_inline]] inline ReceiverTickets Channel::take_receiver_tickets() noexcept {
+  const bool has_expanders = expands();
+  const Ticket r = cells_.counter(kReceivers).fetch_add(1);
+  if (!has_expanders) return {r};
+  if (cells_.expects_expander(r)) return {r, ReceiverTickets::kOwed};
+  const Ticket b = cells_.counter(kExpanders).fetch_add(1);
+  return {r, cells_.expects_expander(b) ? b : ReceiverTickets::kNone};
+}
 
 // The paper's updCellEB. Returns false if the cell adds no room.
 inline bool Channel::update_cell_expand(Cell& cell, const Waiter* claimant) noexcept {
@@ -60,60 +73,70 @@ inline bool Channel::expand_over(Ticket b, Segment& held, const Waiter* claimant
 
 // For a receiver that used up a cell of the buffer. Most often no sender has had to wait as far on
 // as B, and advancing it is all there is to do.
-[[gnu::always_inline]] inline void Channel::finish_receive(Slot slot,
+[[gnu::always_inline]] inline void Channel::finish_receive(Slot slot, Ticket b,
                                                            const Waiter* claimant) noexcept {
-  if (expands()) {
-    const Ticket b = cells_.counter(kExpanders).fetch_add(1);
+  if (b != ReceiverTickets::kNone) {
+    if (b == ReceiverTickets::kOwed) b = cells_.counter(kExpanders).fetch_add(1);
     if (cells_.expects_expander(b)) return expand_buffer_and_depart(slot, b, claimant);
   }
   slot.cell->depart(kReceivers);
 }
 
-// `sender` is parked in the cell, and has been claimed.
+// `sender` is parked in the cell of a rendezvous, and has been claimed.
 template <std::size_t kSize>
-[[gnu::always_inline]] inline void Channel::take_from_sender(Slot slot, Operation& sender,
+[[gnu::always_inline]] inline void Channel::meet_sender(Cell& cell, Operation& sender,
+                                                        void* optional) noexcept {
+  Mover<kSize>(type_).hand_over(optional, sender.value);
+  cell.state.store(CellState::DONE, kRelease);
+  cell.depart(kReceivers);
+  sender.waiter->unpark();
+}
+
+// The same on any channel.
+[[gnu::always_inline]] inline void Channel::take_from_sender(Slot slot, Ticket b, Operation& sender,
                                                              void* optional,
                                                              const Waiter* claimant) noexcept {
-  Mover<kSize>(type_).hand_over(optional, sender.value);
+  if (!expands()) return meet_sender<0>(*slot.cell, sender, optional);
+  Mover<>(type_).hand_over(optional, sender.value);
   slot.cell->state.store(CellState::DONE, kRelease);
-  if (!expands()) {
-    slot.cell->depart(kReceivers);
-    return sender.waiter->unpark();
-  }
   sender.waiter->unpark();  // first, since the expansion may wait in another cell
-  finish_receive(slot, claimant);
+  finish_receive(slot, b, claimant);
 }
 
 // No sender has the cell's ticket. Returns kWouldBlock if the cell changed meanwhile.
 template <Mode kMode>
 [[gnu::always_inline]] inline Outcome Channel::arrive_first(Operation& operation, const Slot& slot,
-                                                            Ticket r, CellState seen,
+                                                            ReceiverTickets tickets, CellState seen,
                                                             std::source_location site) noexcept {
   const Waiter* claimant = claimant_of<kMode>(operation);
   if constexpr (kMode != Mode::kTry) {
     if (!has_standby() || !has_standby_besides(claimant)) [[likely]] {
-      if (!try_park_in<kMode, Direction::kReceive>(slot, r, seen, operation, site)) {
+      if (!try_park_in<kMode, Direction::kReceive>(slot, tickets.r, seen, operation, site)) {
         return Outcome::kWouldBlock;
       }
-      finish_receive(slot, claimant);
+      finish_receive(slot, tickets.b, claimant);
       return Outcome::kParked;
     }
   }
   if (!slot.cell->state.compare_exchange(seen, CellState::INTERRUPTED_RCV)) {
     return Outcome::kWouldBlock;
   }
-  finish_receive(slot, claimant);
+  finish_receive(slot, tickets.b, claimant);
   on_interrupted_cell(*slot.segment);
   return take_from_standby(operation.value, claimant) ? Outcome::kDone : Outcome::kRetry;
 }
 
 // The paper's updCellRcv.
 template <Mode kMode>
-[[gnu::always_inline]] inline Outcome Channel::update_cell_receive(
-    Operation& operation, const Slot& slot, Ticket r, std::source_location site) noexcept {
+[[gnu::always_inline]] inline Outcome Channel::update_cell_receive(Operation& operation,
+                                                                   const Slot& slot,
+                                                                   ReceiverTickets tickets,
+                                                                   std::source_location site,
+                                                                   bool is_sender_due) noexcept {
   using enum CellState;
   if (slot.cell == nullptr) return Outcome::kRetry;
   Cell& cell = *slot.cell;
+  const Ticket r = tickets.r;
   const Waiter* claimant = claimant_of<kMode>(operation);
   int spins = 0;
   for (Backoff backoff;;) {
@@ -121,7 +144,7 @@ template <Mode kMode>
     if (state != EMPTY && state != IN_BUFFER) {
       if (state == BUFFERED) {
         Mover<>(type_).take(operation.value, cell);
-        finish_receive(slot, claimant);
+        finish_receive(slot, tickets.b, claimant);
         return Outcome::kDone;
       }
       if (is_coroutine_send(state)) {
@@ -129,7 +152,7 @@ template <Mode kMode>
         Operation* sender = expands() ? cell.try_resume(state, S_RESUMING_RCV, claimant, backoff)
                                       : cell.try_resume_alone(state, claimant, backoff);
         if (sender == nullptr) continue;
-        take_from_sender<0>(slot, *sender, operation.value, claimant);
+        take_from_sender(slot, tickets.b, *sender, operation.value, claimant);
         return Outcome::kDone;
       }
       if (state == INTERRUPTED_SEND) {
@@ -141,9 +164,10 @@ template <Mode kMode>
     }
 
     // Having seen the sender's ticket once, we only watch the cell.
-    if (spins == 0 && linger<kMode>(cell, state)) continue;
-    const Ticket s = spins == 0 ? cells_.read(kSenders) : r + 1;
+    if (!is_sender_due && linger<kMode>(cell, state)) continue;
+    const Ticket s = is_sender_due ? r + 1 : cells_.read(kSenders);
     if (r < cells_.sender_tickets(s)) {
+      is_sender_due = true;
       if (spins < kSpinsBeforePoisoning) {
         ++spins;
         cpu_relax();
@@ -151,13 +175,14 @@ template <Mode kMode>
         backoff.pause();
       } else if (cell.state.compare_exchange(state, BROKEN)) {
         add_to_counter(Counter::kPoisonedCells, 1);
-        finish_receive(slot, claimant);
+        finish_receive(slot, tickets.b, claimant);
         return Outcome::kRetry;
       }
     } else if ((s & kClosedFlag) != 0) {
-      cell.depart(kReceivers);
+      tickets.b == ReceiverTickets::kOwed ? cell.depart(kReceivers)
+                                          : finish_receive(slot, tickets.b, claimant);
       return Outcome::kClosed;
-    } else if (const Outcome outcome = arrive_first<kMode>(operation, slot, r, state, site);
+    } else if (const Outcome outcome = arrive_first<kMode>(operation, slot, tickets, state, site);
                outcome != Outcome::kWouldBlock) {
       return outcome;
     }
@@ -183,8 +208,9 @@ template <Mode kMode>
         }
       }
     }
-    const Ticket r = cells_.counter(kReceivers).fetch_add(1);
-    const Outcome outcome = update_cell_receive<kMode>(operation, find(kReceivers, r), r, site);
+    const ReceiverTickets tickets = take_receiver_tickets();
+    const Outcome outcome =
+        update_cell_receive<kMode>(operation, find(kReceivers, tickets.r), tickets, site);
     if (kMode == Mode::kTry || outcome != Outcome::kRetry) return outcome;
   }
 }
@@ -209,13 +235,25 @@ template <Mode kMode>
 }
 
 [[gnu::noinline]] void Channel::go_on_receiving(void* optional, std::source_location site,
-                                                Ticket r) {
+                                                ReceiverTickets tickets, bool is_sender_due) {
   assume_no_tsan();
   Operation operation{.channel = this, .value = optional};
-  const Outcome outcome =
-      update_cell_receive<Mode::kBlock>(operation, find(kReceivers, r), r, site);
+  const Outcome outcome = update_cell_receive<Mode::kBlock>(operation, find(kReceivers, tickets.r),
+                                                            tickets, site, is_sender_due);
   outcome == Outcome::kRetry ? receive_and_wait(optional, site)
                              : conclude_receive(operation, outcome);
+}
+
+// For the first to come to a rendezvous.
+[[gnu::noinline]] void Channel::wait_for_sender(void* optional, std::source_location site, Ticket r,
+                                                Slot slot) {
+  assume_no_tsan();
+  Operation operation{
+      .channel = this, .value = optional, .segment = slot.segment, .cell = slot.cell, .ticket = r};
+  if (!try_park_quickly<Direction::kReceive>(operation, site)) {
+    return operation.channel->go_on_receiving(operation.value, site, {operation.ticket});
+  }
+  conclude_receive(operation, Outcome::kParked);
 }
 
 template <std::size_t kSize>
@@ -225,22 +263,28 @@ template <std::size_t kSize>
     if (!is_plainly_drained()) receive_and_wait(optional, site);
     return;
   }
-  const Ticket r = cells_.counter(kReceivers).fetch_add(1);
+  const ReceiverTickets tickets = take_receiver_tickets();
+  const Ticket r = tickets.r;
   if (Slot slot; cells_.find_by_cursor(kReceivers, r, stride<kSize>(), slot)) [[likely]] {
     const CellState state = slot.cell->state.load();
     if (state == CellState::BUFFERED) {
       Mover<kSize>(type_).take(optional, *slot.cell);
-      return finish_receive(slot, nullptr);
+      return finish_receive(slot, tickets.b, nullptr);
     }
-    if (is_coroutine_send(state) && is_rendezvous()) {
+    if (!is_rendezvous()) return go_on_receiving(optional, site, tickets);
+    if (is_coroutine_send(state)) {
       cells_.prefetch_waiter_after(slot, r, kSenders);
       Operation& sender = operation_in(state);
-      if (sender.waiter->try_claim(&sender) == Claim::kClaimed) {
-        return take_from_sender<kSize>(slot, sender, optional, nullptr);
+      if (sender.waiter->try_claim_quickly(&sender)) {
+        return meet_sender<kSize>(*slot.cell, sender, optional);
       }
+    } else if (state == CellState::EMPTY) {
+      const Ticket s = cells_.read(kSenders);
+      if (r >= s && !has_standby()) return wait_for_sender(optional, site, r, slot);
+      if (r < cells_.sender_tickets(s)) return go_on_receiving(optional, site, tickets, true);
     }
   }
-  go_on_receiving(optional, site, r);
+  go_on_receiving(optional, site, tickets);
 }
 
 namespace {

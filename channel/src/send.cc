@@ -6,11 +6,27 @@
 
 namespace goro::detail {
 
-// If not, `end` is where the buffer ends.
-[[gnu::always_inline]] inline bool Channel::fits_in_buffer(Ticket s, Ticket& end) noexcept {
-  // Acquire and release pass on the edge from the receive that made the room.
-  if (!is_rendezvous() && s < cells_.known_buffer_end().load(kAcquire)) return true;
-  end = buffer_end();
+namespace {
+
+// Of a crowd that has passed the known end, a few are enough to bring it up to date.
+inline Ticket end_to_note(SenderTicket ticket, Ticket end) noexcept {
+  const auto [s, known_end] = ticket;
+  return known_end != 0 && s >= known_end && (s - known_end < 4 || s % 16 == 0) ? end : 0;
+}
+
+}  // namespace
+
+// The known end is read at once, while its line, which is S's, is still ours. Acquire and release
+// pass on the edge from the receive that made the room.
+[[gnu::always_inline]] inline SenderTicket Channel::take_sender_ticket() noexcept {
+  const Ticket s = cells_.counter(kSenders).fetch_add(1);
+  return {s, cells_.known_buffer_end().load(kAcquire)};
+}
+
+// For a ticket that is yet to be taken.
+[[gnu::always_inline]] inline bool Channel::fits_in_buffer(Ticket s) noexcept {
+  if (s < cells_.known_buffer_end().load(kAcquire)) return true;
+  const Ticket end = buffer_end();
   if (s >= end) return false;
   if (!is_rendezvous()) cells_.known_buffer_end().store(end, kRelease);
   return true;
@@ -36,15 +52,17 @@ template <std::size_t kSize>
   receiver.waiter->unpark();
 }
 
+// The buffer's end is noted only once the value is in, as a receiver may be about to poison.
 template <std::size_t kSize>
-[[gnu::always_inline]] inline bool Channel::try_buffer(Cell& cell, CellState seen,
-                                                       void* value) noexcept {
+[[gnu::always_inline]] inline bool Channel::try_buffer(Cell& cell, CellState seen, void* value,
+                                                       Ticket end_to_note) noexcept {
   const Mover<kSize> mover(type_);
   mover.put(cell, value);
   if (!cell.state.compare_exchange(seen, CellState::BUFFERED)) {
     mover.put_back(value, cell);
     return false;
   }
+  if (end_to_note != 0) cells_.known_buffer_end().store(end_to_note, kRelease);
   cell.depart(kSenders);
   return true;
 }
@@ -52,8 +70,10 @@ template <std::size_t kSize>
 // The paper's updCellSend.
 template <Mode kMode>
 [[gnu::always_inline]] inline Outcome Channel::update_cell_send(
-    Operation& operation, const Slot& slot, Ticket s, std::source_location site) noexcept {
+    Operation& operation, const Slot& slot, SenderTicket ticket,
+    std::source_location site) noexcept {
   using enum CellState;
+  const Ticket s = ticket.s;
   Cell& cell = *slot.cell;
   bool may_wait = !expands();
   for (Backoff backoff;;) {
@@ -73,9 +93,11 @@ template <Mode kMode>
     // Only a plain send eliminates in a rendezvous. The coming receiver may be a try, which in Go
     // meets nothing but a parked call: no other try, and no select that has another case ready.
     const bool may_buffer = kMode == Mode::kBlock || !is_rendezvous();
-    Ticket end = s;
-    if (may_buffer && (state == IN_BUFFER || fits_in_buffer(s, end))) {
-      if (try_buffer<0>(cell, state, operation.value)) return Outcome::kDone;
+    const bool must_look = may_buffer && state == EMPTY && s >= ticket.known_end;
+    const Ticket end = must_look ? buffer_end() : 0;
+    if (may_buffer && (!must_look || s < end)) {
+      if (try_buffer<0>(cell, state, operation.value, end_to_note(ticket, end)))
+        return Outcome::kDone;
     } else if (!may_wait) {
       cells_.expect_expanders(s, s - end);
       may_wait = true;
@@ -94,11 +116,12 @@ template <Mode kMode>
 }
 
 template <Mode kMode>
-[[gnu::always_inline]] inline Outcome Channel::send_with(Ticket s, Operation& operation,
+[[gnu::always_inline]] inline Outcome Channel::send_with(SenderTicket ticket, Operation& operation,
                                                          std::source_location site) noexcept {
-  if ((s & kClosedFlag) != 0) return Outcome::kClosed;
-  const Slot slot = find(kSenders, s);
-  return slot.cell != nullptr ? update_cell_send<kMode>(operation, slot, s, site) : Outcome::kRetry;
+  if ((ticket.s & kClosedFlag) != 0) return Outcome::kClosed;
+  const Slot slot = find(kSenders, ticket.s);
+  return slot.cell != nullptr ? update_cell_send<kMode>(operation, slot, ticket, site)
+                              : Outcome::kRetry;
 }
 
 template <Mode kMode>
@@ -112,13 +135,12 @@ template <Mode kMode>
       // Failing from the counters takes no ticket, so polling uses up no cells.
       const Ticket next = cells_.read(kSenders);
       if ((next & kClosedFlag) != 0) return Outcome::kClosed;
-      if (Ticket end = 0; !fits_in_buffer(next, end)) {
+      if (!fits_in_buffer(next)) {
         if (is_full(next)) return Outcome::kWouldBlock;
         continue;
       }
     }
-    const Ticket s = cells_.counter(kSenders).fetch_add(1);
-    const Outcome outcome = send_with<kMode>(s, operation, site);
+    const Outcome outcome = send_with<kMode>(take_sender_ticket(), operation, site);
     if (kMode == Mode::kTry || outcome != Outcome::kRetry) return outcome;
   }
 }
@@ -151,32 +173,53 @@ template <Mode kMode>
   conclude_send(operation, send<Mode::kBlock>(operation, site), site);
 }
 
-[[gnu::noinline]] void Channel::go_on_sending(void* value, std::source_location site, Ticket s) {
+[[gnu::noinline]] void Channel::go_on_sending(void* value, std::source_location site,
+                                              SenderTicket ticket) {
   assume_no_tsan();
   Operation operation{.channel = this, .value = value, .direction = Direction::kSend};
-  const Outcome outcome = send_with<Mode::kBlock>(s, operation, site);
+  const Outcome outcome = send_with<Mode::kBlock>(ticket, operation, site);
   outcome == Outcome::kRetry ? send_and_wait(value, site) : conclude_send(operation, outcome, site);
+}
+
+// For the first to come to a rendezvous.
+[[gnu::noinline]] void Channel::wait_for_receiver(void* value, std::source_location site, Ticket s,
+                                                  Slot slot) {
+  assume_no_tsan();
+  Operation operation{.channel = this,
+                      .value = value,
+                      .segment = slot.segment,
+                      .cell = slot.cell,
+                      .ticket = s,
+                      .direction = Direction::kSend};
+  if (!try_park_quickly<Direction::kSend>(operation, site)) {
+    return operation.channel->go_on_sending(operation.value, site, {operation.ticket});
+  }
+  conclude_send(operation, Outcome::kParked, site);
 }
 
 template <std::size_t kSize>
 [[gnu::always_inline]] inline void Channel::send_quickly(void* value, std::source_location site) {
   if (has_hint(kConcernSenders)) return send_and_wait(value, site);
-  const Ticket s = cells_.counter(kSenders).fetch_add(1);
+  const SenderTicket ticket = take_sender_ticket();
+  const Ticket s = ticket.s;
   if (Slot slot; cells_.find_by_cursor(kSenders, s, stride<kSize>(), slot)) [[likely]] {
-    // Before the cell, whose line may be slow to come: ours may be gone by then.
-    const Ticket end = cells_.known_buffer_end().load(kAcquire);
     const CellState state = slot.cell->state.load();
     if (state == CellState::EMPTY) {
-      if (s < end && try_buffer<kSize>(*slot.cell, state, value)) return;
+      if (s < ticket.known_end) {
+        if (try_buffer<kSize>(*slot.cell, state, value)) return;
+      } else if (ticket.known_end == 0) {
+        if (s >= cells_.read(kReceivers)) return wait_for_receiver(value, site, s, slot);
+        if (try_buffer<kSize>(*slot.cell, state, value)) return;
+      }
     } else if (is_coroutine_rcv(state)) {
       cells_.prefetch_waiter_after(slot, s, kReceivers);
       Operation& receiver = operation_in(state);
-      if (receiver.waiter->try_claim(&receiver) == Claim::kClaimed) {
+      if (receiver.waiter->try_claim_quickly(&receiver)) {
         return give_to_receiver<kSize>(*slot.cell, receiver, value);
       }
     }
   }
-  go_on_sending(value, site, s);
+  go_on_sending(value, site, ticket);
 }
 
 namespace {
@@ -208,7 +251,7 @@ Outcome Channel::try_send_once(Operation& operation) noexcept {
 }
 
 Outcome Channel::try_send_with(Ticket s, Operation& operation) noexcept {
-  return send_with<Mode::kTry>(s, operation, {});
+  return send_with<Mode::kTry>({s, kEndless}, operation, {});
 }
 
 Outcome Channel::register_send(Operation& operation) noexcept {

@@ -51,6 +51,12 @@ namespace goro::detail {
 
 Waiter& current_waiter() noexcept { return *checker::waiters[checker::running.thread]; }
 
+Waiter& begin_wait_quickly(const char* what, const void* object,
+                           std::source_location site) noexcept {
+  current_waiter().begin_wait({what, object, site}, Interruptible::kYes);
+  return current_waiter();
+}
+
 void Backoff::pause() noexcept {
   ++rounds_;
   checker::spin();

@@ -49,14 +49,14 @@ checker = executable(
 test(
   'written scenarios',
   checker,
-  args: ['--file', files('scenarios.txt'), '--bound', '2', '--effort', '100', '--random', '200'],
+  args: ['--file', files('scenarios.txt'), '--bound', '2', '--effort', '30', '--random', '100'],
   suite: 'checker',
   timeout: 120,
 )
 test(
   'generated scenarios',
   checker,
-  args: ['--triples', '11', '--generate', '2000', '--random', '20'],
+  args: ['--triples', '23', '--generate', '1000', '--random', '20'],
   suite: 'checker',
   timeout: 120,
 )

@@ -189,4 +189,20 @@ GORO_OPAQUE void FiberState::resume() noexcept {
 
 bool FiberState::accepts_interrupts() const noexcept { return !worker->is_unwinding(); }
 
+[[gnu::noinline]] static Waiter& begin_thread_wait(const char* what, const void* object,
+                                                   std::source_location site) noexcept {
+  Waiter& thread = PlainThread::current();
+  thread.begin_wait({what, object, site}, Interruptible::kYes);
+  return thread;
+}
+
+GORO_OPAQUE Waiter& begin_wait_quickly(const char* what, const void* object,
+                                       std::source_location site) noexcept {
+  if (tsan_present()) __builtin_unreachable();
+  FiberState* fiber = thread_state.role.fiber;
+  if (fiber == nullptr) return begin_thread_wait(what, object, site);
+  fiber->begin_wait({what, object, site}, Interruptible::kYes);
+  return *fiber;
+}
+
 }  // namespace goro::detail

@@ -61,7 +61,7 @@ class Waiter {
   // Blocks until the wait is decided. On kInterrupted the caller withdraws and throws Interrupted.
   [[nodiscard]] Wake park(Clock::time_point deadline = kNoDeadline) noexcept {
     const bool interrupted_early =
-        interruptible_ && interrupt_pending_.load() && decide(kOpen, kInterrupted);
+        interrupt_pending_.load() && interruptible_ && decide(kOpen, kInterrupted);
     if (!interrupted_early) suspend(deadline);
     tsan_acquire(this);
     const State outcome = state_.load(kAcquire);
@@ -99,6 +99,12 @@ class Waiter {
       return Claim::kClaimed;
     }
     return state == kRegistering ? meet_registering(claimant) : Claim::kGone;
+  }
+
+  // The same for a caller that has a slower way with any other answer than kClaimed.
+  [[nodiscard]] bool try_claim_quickly(const void* token) noexcept {
+    State open = kOpen;
+    return state_.compare_exchange(open, reinterpret_cast<State>(token));
   }
 
   // The second half: lets park() return.
@@ -166,6 +172,11 @@ class Waiter {
 
 // The calling fiber or plain thread. It stays the same object across a park.
 Waiter& current_waiter() noexcept;
+
+// current_waiter(), on which it has begun an interruptible wait: one call in place of two. Not for
+// a program under ThreadSanitizer.
+Waiter& begin_wait_quickly(const char* what, const void* object,
+                           std::source_location site) noexcept;
 
 // Waits for nothing but `deadline`. Throws Interrupted.
 void park_alone(const WaitReason& reason, Clock::time_point deadline);
