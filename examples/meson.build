@@ -18,12 +18,8 @@ examples = {
   'supervisor': [],
   'api': [http_if_built, jsoncpp_dep],
   'crawler': [http_if_built],
+  'ledger': [],
 }
-foreach name : ['ledger']
-  if fs.exists(name / name + '.cc')
-    examples += {name: []}
-  endif
-endforeach
 
 example_deps = [goro_dep]
 foreach part : ['statusor', 'str_format', 'strings', 'time']

@@ -36,9 +36,11 @@ if not is_sanitized and not get_option('b_lto') and not meson.is_cross_build()
   subdir('checker')
 endif
 subdir('runtime')
-
-foreach part : ['simulation', 'debug', 'process', 'guest', 'io', 'tls', 'http', 'scheduler']
-  if fs.is_dir(part)
-    subdir(part)
-  endif
-endforeach
+subdir('simulation')
+subdir('debug')
+subdir('process')
+subdir('guest')
+subdir('io')
+subdir('tls')
+subdir('http')
+subdir('scheduler')
