@@ -1,392 +1,124 @@
-// Invariants, which keep a correct library from hanging here:
-//  - Every channel is the home of a consumer, and each of that consumer's waits includes it.
-//  - Every actor sometimes waits, since two tries never meet.
-//
-// Each round allows only some kinds of operation, so that there are rounds in which no timeout or
-// interrupt can paper over a lost wake-up.
 #include "round.h"
 
-#include <algorithm>
 #include <array>
 #include <atomic>
 #include <chrono>
+#include <functional>
 #include <memory>
-#include <optional>
-#include <random>
 #include <thread>
-#include <vector>
 
+#include <goro/blocking.h>
 #include <goro/diagnostics.h>
 #include <goro/fiber.h>
 #include <goro/run.h>
-#include <goro/selector.h>
+#include <goro/timer.h>
+
+#include "delays.h"
+#include "errands.h"
+#include "watchdog.h"
 
 namespace goro::soak {
 namespace {
 
 using namespace std::chrono_literals;
 
-constexpr std::size_t kMostBuffered = 200;  // producers hold back on an unbounded channel
-constexpr std::array<std::size_t, 8> kCapacities = {0, 0, 0, 1, 2, 7, 64, SIZE_MAX};
-constexpr std::size_t kIdleSegments = 16;
+constexpr std::array<int, 10> kWorkers = {1, 1, 2, 2, 3, 4, 6, 8, 16, 32};
 
-void check(bool holds, std::string_view what) {
-  if (!holds) fail(what);
+// Fibers that compete with a round's work. They stop only at shutdown, so one that starves the work
+// does so for good. Each holds a share of this, which must be gone when run() returns.
+using Company = std::shared_ptr<std::atomic<bool>>;
+using Companion = void (*)(const Company& is_over);
+
+void ping_pong(const Company& is_over) {
+  const auto ball = make_chan<Unit>();
+  go([ball, is_over] {
+    for (;;) ball.send({});
+  });
+  for (;;) ball.recv();
 }
 
-// Relaxed, so that the bookkeeping hides no race from ThreadSanitizer.
-class Count {
- public:
-  void add(std::uint64_t amount = 1) { value_.fetch_add(amount, std::memory_order_relaxed); }
-  [[nodiscard]] std::uint64_t get() const { return value_.load(std::memory_order_relaxed); }
-
- private:
-  std::atomic<std::uint64_t> value_ = 0;
-};
-
-// A multiset of messages in constant space: a loss cannot cancel a duplicate in both sums.
-struct Ledger {
-  Count count;
-  Count fingerprint;
-};
-
-// On the heap, so that the sanitizers watch it change hands.
-struct Letter {
-  Letter(Count& on_destruction, std::size_t from, std::uint64_t nth)
-      : destroyed(&on_destruction), sender(from), number(nth) {}
-  ~Letter() { destroyed->add(); }
-
-  Count* destroyed;
-  std::size_t sender;
-  std::uint64_t number;  // grows with each letter of one sender
-};
-// An empty one only wakes a consumer, at the end of a round.
-using Message = std::unique_ptr<Letter>;
-
-void record(Ledger& ledger, std::size_t sender, std::uint64_t number) {
-  std::uint64_t mixed = (number << 8 | sender) * 0x9e3779b97f4a7c15;
-  mixed = (mixed ^ mixed >> 31) * 0xd6e8feb86659fd93;
-  ledger.fingerprint.add(mixed ^ mixed >> 32);
-  ledger.count.add();
+void keep_yielding(const Company& is_over) {
+  while (!*is_over) yield();
 }
 
-class Dice {
- public:
-  explicit Dice(std::uint64_t seed) : engine_(seed) {}
-  std::uint64_t any() { return engine_(); }
-  std::size_t below(std::size_t bound) { return any() % bound; }
-  bool one_in(std::size_t chances) { return below(chances) == 0; }
+void keep_spawning(const Company& is_over) {
+  if (!*is_over) go(keep_spawning, is_over);
+}
 
- private:
-  std::mt19937_64 engine_;
-};
+void keep_blocking(const Company& is_over) {
+  while (!*is_over) blocking([] { std::this_thread::sleep_for(50us); });
+}
 
-enum class Style : std::uint8_t {
-  kPlain,
-  kSelect,
-  kTry,
-  kDefault,
-  kTimeout,
-  kIdleCases,
-  kMany,
-  kBothEnds
-};
-constexpr std::size_t kStyles = 8;
+void hold_the_thread(const Company& is_over) {
+  while (!*is_over) std::this_thread::sleep_for(200us);
+}
 
-// What a round's actors share.
-struct Stage {
-  const IdleChannels& idle;
-  std::vector<Style> styles = {};
-  std::size_t actors = 0;
-  std::atomic<bool> stop_sending = false;
-  std::atomic<bool> stop_receiving = false;
-  Ledger sent = {};
-  Ledger received = {};
-  Count created = {};
-  Count destroyed = {};
-  Count timeouts = {};
-  Count interrupts = {};
-  Count finished = {};
-  std::vector<Chan<Message>> channels = {};
+void keep_ticking(const Company& /*is_over*/) {
+  for (const Ticker ticker(300us);;) ticker.chan().recv();
+}
 
-  Message write(std::size_t sender, std::uint64_t number) {
-    created.add();
-    return std::make_unique<Letter>(destroyed, sender, number);
-  }
-};
+void sleep_for_good(const Company& /*is_over*/) { sleep_for(1h); }
 
-class Actor {
- public:
-  Actor(Stage& stage, std::size_t id, std::uint64_t seed)
-      : stage_(stage), id_(id), dice_(seed), newest_(stage.actors * stage.channels.size()) {}
+void wait_on_locked_thread(const Company& /*is_over*/) {
+  const auto lock = lock_os_thread();
+  make_chan<Unit>().recv();
+}
 
-  void produce() {
-    for (std::uint64_t number = 1; !stage_.stop_sending; ++number) {
-      Message message = stage_.write(id_, number);
-      const bool sent = attempt([&] { return send(message); });
-      check(sent == (message == nullptr), "a send kept its value, or a failed one lost it");
-      if (sent) record(stage_.sent, id_, number);
+constexpr std::array<Companion, 8> kCompanions = {
+    ping_pong,       keep_yielding, keep_spawning,  keep_blocking,
+    hold_the_thread, keep_ticking,  sleep_for_good, wait_on_locked_thread};
+
+void run_in_company(std::uint64_t seed, bool is_alone, const std::function<void()>& work) {
+  Dice dice(seed);
+  const auto is_over = std::make_shared<std::atomic<bool>>(false);
+  const auto add_companions = [&](Companion companion, std::size_t count) {
+    for (; count > 0; --count) go(companion, is_over);
+  };
+  const auto any_companion = [&] { return kCompanions.at(dice.below(kCompanions.size())); };
+  const int workers = kWorkers.at(dice.below(kWorkers.size()));
+  run({.workers = workers, .shutdown_grace = 1h}, [&] {
+    for (std::size_t kinds = is_alone ? 0 : dice.below(3); kinds > 0; --kinds) {
+      add_companions(any_companion(), dice.one_in(2) ? 1 : static_cast<std::size_t>(workers));
     }
-    stage_.finished.add();
-  }
-
-  void consume(std::size_t home) {
-    while (!stage_.stop_receiving && !has_ended(home)) attempt([&] { return receive(home); });
-    stage_.finished.add();
-  }
-
- private:
-  template <class Operation>
-  bool attempt(Operation operation) {
-    if (dice_.one_in(256)) yield();
-    try {
-      return operation();
-    } catch (const Interrupted&) {
-      stage_.interrupts.add();
-    } catch (const Panic& panic) {
-      check(std::string_view(panic.what()) == "send on closed channel", panic.what());
-      yield();
-    }
-    return false;
-  }
-
-  Style any_style() { return stage_.styles[dice_.below(stage_.styles.size())]; }
-  std::size_t any_channel() { return dice_.below(stage_.channels.size()); }
-  [[nodiscard]] bool has_ended(std::size_t index) const { return (ended_ >> index & 1) != 0; }
-
-  auto timeout() {
-    return on_timeout(std::chrono::nanoseconds(1 << dice_.below(18)),
-                      [this] { stage_.timeouts.add(); });
-  }
-  auto from(std::size_t index) {
-    return on_recv(stage_.channels[index],
-                   [this, index](std::optional<Message> got) { accept(index, got); });
-  }
-
-  bool send(Message& message) {
-    const std::size_t index = any_channel();
-    const Chan<Message>& channel = stage_.channels[index];
-    const Chan<Message>& other = stage_.channels[any_channel()];
-    if (channel.len() > kMostBuffered || other.len() > kMostBuffered) {
-      yield();
-      return false;
-    }
-    const auto to = [&](const Chan<Message>& target) {
-      return on_send(target, std::move(message));
-    };
-    switch (any_style()) {
-      case Style::kPlain:
-        channel.send(std::move(message));
-        return true;
-      case Style::kSelect:
-        return select(to(channel)) == 0;
-      case Style::kTry:
-        return channel.try_send(std::move(message)) == TryResult::ok;
-      case Style::kDefault:
-        return select(to(channel), to(other), on_default()) < 2;
-      case Style::kTimeout:
-        return select(to(channel), timeout()) == 0;
-      case Style::kIdleCases:
-        check(select(to(channel), on_recv(stage_.idle.empty), on_send(stage_.idle.full, {})) == 0,
-              "an idle case won");
-        return true;
-      case Style::kMany:
-        return select(to(channel), to(other), to(channel)) < 3;
-      case Style::kBothEnds:
-        return select(to(channel), from(dice_.one_in(2) ? index : any_channel())) == 0;
-    }
-    fail("unknown style");
-  }
-
-  bool receive(std::size_t home) {
-    std::optional<Message> got;
-    switch (any_style()) {
-      case Style::kPlain:
-        got = stage_.channels[home].recv();
-        break;
-      case Style::kTry:
-        if (stage_.channels[home].try_recv(got) == TryResult::would_block) return false;
-        break;
-      case Style::kSelect:
-        return select(from(home)) == 0;
-      case Style::kDefault:
-        return select(from(home), from(any_channel()), on_default()) < 2;
-      case Style::kTimeout:
-        return select(from(home), timeout()) == 0;
-      case Style::kIdleCases:
-        check(select(from(home), on_recv(stage_.idle.empty), on_send(stage_.idle.full, {})) == 0,
-              "an idle case won");
-        return true;
-      case Style::kBothEnds:
-        return select(from(home), from(any_channel())) < 2;
-      case Style::kMany: {
-        Selector selector;
-        for (std::size_t i = 0; i < stage_.channels.size(); ++i) selector.add(from(i));
-        selector.select();
-        return true;
-      }
-    }
-    accept(home, got);
-    return true;
-  }
-
-  void accept(std::size_t index, const std::optional<Message>& got) {
-    if (!got) {
-      ended_ |= 1U << index;
-      return;
-    }
-    check(!has_ended(index), "a value followed the end of its channel");
-    if (*got == nullptr) return check(stage_.stop_receiving, "a value arrived moved-from");
-    const Letter& letter = **got;
-    std::uint64_t& newest = newest_[index * stage_.actors + letter.sender];
-    check(std::exchange(newest, letter.number) < letter.number,
-          "one sender's values were reordered");
-    check(letter.sender != id_ || stage_.channels[index].cap() != 0, "a select met itself");
-    record(stage_.received, letter.sender, letter.number);
-  }
-
-  Stage& stage_;
-  std::size_t id_;
-  Dice dice_;
-  std::vector<std::uint64_t> newest_;  // for each channel and sender
-  unsigned ended_ = 0;                 // the channels that it has seen closed and drained
-};
-
-// Sets the stage, disturbs the actors while they work, and ends the round.
-class Director {
- public:
-  Director(Stage& stage, Dice& dice, Totals& totals)
-      : stage_(stage), dice_(dice), totals_(totals) {}
-
-  void run() {
-    cast();
-    const Clock::time_point end = Clock::now() + 1ms * (1 << dice_.below(9));
-    watch_until([&] { return Clock::now() >= end; });
-    dice_.one_in(2) ? end_by_closing() : end_by_draining();
-    check(stage_.received.count.get() == stage_.sent.count.get() &&
-              stage_.received.fingerprint.get() == stage_.sent.fingerprint.get(),
-          "what was received is not what was sent");
-  }
-
- private:
-  void cast() {
-    stage_.styles = {dice_.one_in(2) ? Style::kPlain : Style::kSelect};
-    for (std::size_t style = 0; style < kStyles; ++style) {
-      if (dice_.one_in(3)) stage_.styles.push_back(static_cast<Style>(style));
-    }
-    for (std::size_t count = 1 + dice_.below(4); count > 0; --count) {
-      stage_.channels.push_back(
-          make_chan<Message>(kCapacities.at(dice_.below(kCapacities.size()))));
-    }
-    interrupts_ = dice_.one_in(3);
-    const std::size_t crowd = dice_.one_in(4) ? 24 : 4;
-    producers_ = 1 + dice_.below(crowd);
-    stage_.actors = producers_ + stage_.channels.size() + dice_.below(crowd);
-    const std::size_t threads_in_four = dice_.one_in(2) ? 0 : 1 + dice_.below(4);
-
-    for (std::size_t id = 0; id < stage_.actors; ++id) {
-      const auto body = [this, id, seed = dice_.any()] {
-        Actor actor(stage_, id, seed);
-        id < producers_ ? actor.produce() : actor.consume(id % stage_.channels.size());
-      };
-      if (dice_.below(4) < threads_in_four) {
-        threads_.emplace_back(body);
-      } else {
-        fibers_.push_back(go(body));
-      }
-    }
-  }
-
-  // Each waiting case and each operation in flight may pin a segment, and leave one half dead.
-  [[nodiscard]] std::size_t segment_limit() const {
-    return kIdleSegments + stage_.channels.size() * 24 + stage_.actors * 8;
-  }
-
-  template <class Condition>
-  void watch_until(Condition condition) {
-    while (!condition()) {
-      if (interrupts_ && !fibers_.empty()) fibers_[dice_.below(fibers_.size())].interrupt();
-      const std::size_t segments = stats().segments;
-      totals_.most_segments = std::max(totals_.most_segments, segments);
-      check(segments <= segment_limit(), "segments pile up while the channels are in use");
-      for (const auto& channel : stage_.channels) {
-        check(channel.len() <= channel.cap(), "a channel holds more than its capacity");
-      }
-      sleep_for(interrupts_ ? 20us : 500us);
-    }
-  }
-
-  // The closes race with everything.
-  void end_by_closing() {
-    for (const auto& channel : stage_.channels) {
-      channel.close();
-      if (dice_.one_in(2)) yield();
-    }
-    stage_.stop_sending = true;
-    join();
-  }
-
-  // Nothing but the messages themselves wakes the consumers, so a lost wake-up is a hang.
-  void end_by_draining() {
-    stage_.stop_sending = true;
-    watch_until([&] { return stage_.finished.get() == producers_; });
-    watch_until([&] {
-      return std::ranges::all_of(stage_.channels, [](const auto& each) { return each.len() == 0; });
-    });
-    stage_.stop_receiving = true;
-    watch_until([&] {
-      for (const auto& channel : stage_.channels) {
-        if (channel.len() == 0) channel.try_send(nullptr);
-      }
-      return stage_.finished.get() == stage_.actors;
-    });
-    join();
-    for (const auto& channel : stage_.channels) check_capacity(channel);
-  }
-
-  // Leaves the channel full, for the last handle to clear up.
-  void check_capacity(const Chan<Message>& channel) {
-    for (std::optional<Message> got; channel.try_recv(got) == TryResult::ok;) {
-      check(*got == nullptr, "len() was 0 while a value was buffered");
-    }
-    std::size_t taken = 0;
-    while (taken < kMostBuffered && channel.try_send(stage_.write(0, 0)) == TryResult::ok) ++taken;
-    check(taken == std::min(channel.cap(), kMostBuffered) && taken == channel.len(),
-          "a drained channel does not take exactly its capacity");
-  }
-
-  void join() {
-    watch_until([&] { return stage_.finished.get() == stage_.actors; });
-    for (const Fiber& fiber : fibers_) fiber.join();
-    for (std::thread& thread : threads_) thread.join();
-  }
-
-  Stage& stage_;
-  Dice& dice_;
-  Totals& totals_;
-  bool interrupts_ = false;
-  std::size_t producers_ = 0;
-  std::vector<Fiber> fibers_;
-  std::vector<std::thread> threads_;
-};
+    work();
+    *is_over = true;
+    // These race with the shutdown.
+    add_companions(any_companion(), dice.below(3));
+    for (int timer = 0; timer < 8; ++timer) after_func(dice.pause(), [is_over] {});
+  });
+  check(is_over.use_count() == 1, "a fiber or a timer's function outlives run()");
+}
 
 }  // namespace
 
 void run_round(std::uint64_t seed, const IdleChannels& idle, Totals& totals) {
   Dice dice(seed);
-  const int oversubscribed = 2 * static_cast<int>(std::thread::hardware_concurrency()) + 4;
-  const std::array workers = {1, 2, 3, oversubscribed};
-  Stage stage{.idle = idle};
-  goro::run({.workers = workers.at(dice.below(workers.size()))},
-            [&] { Director(stage, dice, totals).run(); });
-  stage.channels.clear();
-  check(stage.created.get() == stage.destroyed.get(), "a value was not destroyed exactly once");
-  check(stats().segments <= kIdleSegments, "segments outlive their round");
+  plan_delays(dice.any());
+  watch_runnable_fibers(dice.one_in(2));
+  const std::chrono::milliseconds length(1 << dice.below(9));
+  const bool is_alone = dice.one_in(3);
+  const TrafficPlan plan = {dice.any(), length, is_alone};
+  const auto traffic = [&] { run_traffic(plan, idle, totals); };
+  const auto errands = [&, own = dice.any()] { run_errands(own, length, totals); };
 
-  ++totals.rounds;
-  totals.messages += stage.sent.count.get();
-  totals.timeouts += stage.timeouts.get();
-  totals.interrupts += stage.interrupts.get();
+  if (is_alone) {
+    run_in_company(dice.any(), true, traffic);
+  } else if (dice.one_in(2)) {
+    run_in_company(dice.any(), false, errands);
+  } else if (dice.one_in(2)) {
+    run_in_company(dice.any(), false, [&] {
+      const Fiber other = go(traffic);
+      errands();
+      other.join();
+    });
+  } else {
+    const std::jthread other(run_in_company, dice.any(), false, traffic);
+    run_in_company(dice.any(), false, errands);
+  }
+  // Most of what happens in these is starting and stopping.
+  for (std::size_t left = dice.below(4); left > 0; --left) run_in_company(dice.any(), false, yield);
+  check(stats().segments <= kIdleSegments, "segments outlive their round");
+  totals.rounds.add();
 }
 
 }  // namespace goro::soak
