@@ -103,14 +103,14 @@ void Latch::wait() {
   while (!is_open_.load()) machine::sleep_until(machine::kNever, this);
 }
 
+Ticker::Ticker(Duration period) : period_(period), due_(now() + period) {
+  next_tick_ = promise("lost tick", due_);
+  alarm_.arm(due_);
+}
+
 void Ticker::wait() {
-  {
+  if (is_armed_by_waiter_) {
     const std::lock_guard guard(lock_);
-    if (due_ <= now()) {
-      keep(next_tick_);
-      due_ = now() + period_;
-      next_tick_ = promise("lost tick", due_);
-    }
     alarm_.arm(due_);
   }
   tick_.wait();

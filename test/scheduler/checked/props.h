@@ -60,10 +60,11 @@ class Latch {
   detail::Atomic<bool> is_open_;
 };
 
-// Shaped like goro::Ticker's feeder: the waiting fiber arms the alarm, and so does the callback.
+// Shaped like goro::Ticker's feeder. The callback arms the alarm, and in some runs so does each
+// wait, as that of an only receiver would.
 class Ticker {
  public:
-  explicit Ticker(Duration period) : period_(period) {}
+  explicit Ticker(Duration period);
   ~Ticker();
   void wait();
 
@@ -71,6 +72,7 @@ class Ticker {
   static void ring(void* ticker) noexcept;
 
   const Duration period_;
+  const bool is_armed_by_waiter_ = machine::pick(2) == 0;
   detail::SpinLock lock_;
   Clock::time_point due_;
   machine::Promise next_tick_ = {};

@@ -69,10 +69,10 @@ void together(std::initializer_list<Body> bodies) {
 }
 
 // Keeps a worker busy, though never stuck, until `work` is done.
-void beside_a_yielder(const Body& work) {
+void beside_a_yielder(Duration turn, const Body& work) {
   detail::Atomic<bool> is_done;
   const Fiber yielder = spawn([&] {
-    for (; !is_done.load(); step_aside()) compute(300us);
+    for (; !is_done.load(); step_aside()) compute(turn);
   });
   work();
   is_done.store(true);
@@ -216,8 +216,9 @@ void timeout_or_wake() {
 
 void ticker() {
   play({.fewest_workers = 2, .patience = kWithHelp}, [] {
-    Ticker ticker(1ms);
-    beside_a_yielder([&] {
+    Ticker ticker(200us);
+    // After a long turn a worker would fire the timers of the others too.
+    beside_a_yielder(60us, [&] {
       for (int tick = 0; tick < 4; ++tick) ticker.wait();
     });
   });
@@ -245,7 +246,7 @@ void descriptors() {
 void busy_descriptor() {
   Descriptor descriptor(0);
   play({.most_workers = 2, .patience = kWithHelp}, [&] {
-    beside_a_yielder([&] {
+    beside_a_yielder(300us, [&] {
       together({[&] { descriptor.wait(); },
                 [&] {
                   doze(any_of({20us, 1ms}));
@@ -270,6 +271,24 @@ void lend() {
   });
 }
 
+// A thread that keeps lending its worker stays replaced, and still wakes and spawns fibers.
+void blocking_loop() {
+  play({.most_workers = 2}, [] {
+    Event event;
+    const Fiber waiter = spawn([&] { event.wait(); });
+    for (int call = 0; call < 3; ++call) blocking([] { compute(any_of({0us, 100us})); });
+    blocking([&] {
+      compute(any_pause());
+      event.set();
+      Latch started;
+      const Fiber child = spawn([&] { started.open(); });
+      started.wait();
+      child.join();
+    });
+    waiter.join();
+  });
+}
+
 void locked_thread() {
   play({.most_workers = 2}, [] {
     Event event;
@@ -288,6 +307,7 @@ void locked_thread() {
 
 void stuck_threads() {
   play({.most_workers = 2, .patience = kWithHelp}, [] {
+    doze(any_of({0us, kUntilRest}));
     Latch latch;
     together({[&] { latch.wait(); }, [&] { latch.wait(); },
               [&] {
@@ -399,7 +419,7 @@ void mixture() {
   });
 }
 
-constexpr std::array<Scenario, 22> kScenarios = {{
+constexpr std::array<Scenario, 23> kScenarios = {{
     {"spawn-tree", spawn_tree},
     {"ping-pong", ping_pong},
     {"wake-from-outside", wake_from_outside},
@@ -414,6 +434,7 @@ constexpr std::array<Scenario, 22> kScenarios = {{
     {"descriptors", descriptors},
     {"busy-descriptor", busy_descriptor},
     {"lend", lend},
+    {"blocking-loop", blocking_loop},
     {"locked-thread", locked_thread},
     {"stuck-threads", stuck_threads},
     {"spares-retire", spares_retire},
