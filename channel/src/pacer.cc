@@ -10,11 +10,14 @@ namespace goro::detail {
 namespace {
 
 // In nanoseconds.
-constexpr std::int64_t kSlowestMessage = 500;  // beyond it, moving lines is not the main cost
+constexpr std::int64_t kSlowestMessage = 2'500;  // beyond it, moving lines is not the main cost
 constexpr std::int64_t kFirstLook = 3'000;
 constexpr std::int64_t kLongestPause = 40'000;
 
+constexpr double kLeastGain = 1.25;  // over the rate of the cores together
 constexpr unsigned kMostFailures = 8;
+// After so many turns the cores compete again, in case that has become the faster way.
+constexpr unsigned kTurnsPerMeasurement = 32;
 
 std::int64_t nanoseconds_now() noexcept {
   return std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();
@@ -31,33 +34,35 @@ bool Pacer::note_sender(std::uint32_t thread) noexcept {
   return last != 0 && skip == 0;
 }
 
-void Pacer::give_way(const Atomic<Ticket>& senders) noexcept {
+bool Pacer::give_way(const Atomic<Ticket>& senders) noexcept {
   const std::int64_t start = nanoseconds_now();
   const Ticket sent_at_start = senders.load(kRelaxed);
-  const auto shared_time = static_cast<double>(start - since_.load(kRelaxed));
-  const auto shared_sends = static_cast<double>(sent_at_start - sent_then_.load(kRelaxed));
+  const std::int64_t shared_time = start - since_.load(kRelaxed);
+  const Ticket shared_sends = sent_at_start - sent_then_.load(kRelaxed);
+  const double shared_rate = static_cast<double>(shared_sends) /
+                             static_cast<double>(std::max<std::int64_t>(shared_time, 1));
 
   std::int64_t now = start;
   Ticket sent = sent_at_start;
-  if (shared_time < kSlowestMessage * shared_sends) {
-    // A gain is a quarter more messages than the cores managed together.
-    const double rate_to_beat = 1.25 * shared_sends / shared_time;
-    int gains = 0;
-    for (std::int64_t look = kFirstLook; now - start < kLongestPause; look *= 2, ++gains) {
+  bool pays = shared_rate * kSlowestMessage > 1;
+  if (pays) {
+    for (std::int64_t look = kFirstLook; pays && now - start < kLongestPause; look *= 2) {
       const std::int64_t before = now;
       const std::int64_t until = std::min(now + look, start + kLongestPause);
       for (; now < until; now = nanoseconds_now()) cpu_relax();
       const Ticket sent_before = std::exchange(sent, senders.load(kRelaxed));
-      const double needed = rate_to_beat * static_cast<double>(now - before);
-      if (static_cast<double>(sent - sent_before) < needed) break;
+      pays = static_cast<double>(sent - sent_before) >
+             kLeastGain * shared_rate * static_cast<double>(now - before);
     }
-    const unsigned failures =
-        gains != 0 ? 0 : std::min(failures_.load(kRelaxed) + 1U, kMostFailures);
-    failures_.store(static_cast<std::uint16_t>(failures), kRelaxed);
+    const unsigned failures = pays ? 0 : std::min(failures_.load(kRelaxed) + 1U, kMostFailures);
+    failures_.store(static_cast<std::uint8_t>(failures), kRelaxed);
     chances_to_skip_.store(static_cast<std::uint16_t>((1U << failures) / 4), kRelaxed);
   }
-  since_.store(now, kRelaxed);
-  sent_then_.store(sent, kRelaxed);
+  const unsigned turns = pays ? (turns_.load(kRelaxed) + 1U) % kTurnsPerMeasurement : 0;
+  turns_.store(static_cast<std::uint8_t>(turns), kRelaxed);
+  since_.store(turns != 0 ? now - shared_time : now, kRelaxed);
+  sent_then_.store(turns != 0 ? sent - shared_sends : sent, kRelaxed);
+  return turns != 0;
 }
 
 }  // namespace goro::detail

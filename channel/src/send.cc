@@ -151,8 +151,9 @@ template <Mode kMode>
   if (buffer_ == Buffer::kDropsOldest) return send_and_drop_oldest(operation);
   if (buffer_ == Buffer::kDropsNewest) return send_or_drop_newest(operation);
   // A select that is registering has peers waiting for it.
-  if (operation.waiter == nullptr && change_flag(kContended, false, kRelaxed)) {
-    cells_.pacer().give_way(cells_.counter(kSenders));
+  if (operation.waiter == nullptr && change_flag(kContended, false, kRelaxed) &&
+      cells_.pacer().give_way(cells_.counter(kSenders))) {
+    change_flag(kContended, true, kRelaxed);
   }
   return Outcome::kRetry;
 }
