@@ -44,7 +44,16 @@ void judge_progress(const Scenario& scenario, const History& history, std::size_
   if (spinners > (all_plain ? peers - 1 : peers)) complain(spinners, " threads spin");
   if (drops) return;
 
-  // The frozen call may or may not have taken effect.
+  // The frozen call may or may not have taken effect. If it is an interrupt, so may the call that
+  // it holds up.
+  std::size_t in_doubt = frozen;
+  for (std::size_t id = 0; id < scenario.calls.size(); ++id) {
+    const Call& call = scenario.calls[id];
+    if (call.thread == frozen && call.verb == Call::Verb::kInterrupt &&
+        history.events[id].reply.result == Result::kPending) {
+      in_doubt = call.target;
+    }
+  }
   Demand without;
   Demand with;
   std::size_t waiting = 0;
@@ -53,7 +62,7 @@ void judge_progress(const Scenario& scenario, const History& history, std::size_
     const Result result = history.events[id].reply.result;
     if (call.cases.empty() || (result != Result::kOk && result != Result::kPending)) continue;
     with.add(call);
-    if (result == Result::kPending && call.thread == frozen) continue;
+    if (result == Result::kPending && call.thread == in_doubt) continue;
     without.add(call);
     if (result == Result::kPending) ++waiting;
   }
