@@ -117,7 +117,8 @@ TEST_P(HttpClientTest, ReusesAConnectionOnlyAfterAWholeBody) {
 TEST_P(HttpClientTest, SendsAndReceivesLongBodiesAtOnce) {
   run([] {
     // On loopback, more than the sockets hold.
-    const std::string text = counting_text(GetParam() ? 300'000 : 12'000'000);
+    const int size = GetParam() ? 300'000 : fifth_under_tsan(12'000'000);
+    const std::string text = counting_text(static_cast<std::size_t>(size));
     const Site site(stream_body);
     const http::Client client;
     for (const http::Body& body : {http::Body(text), http::Body(io::Buffer(text)),

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <map>
+#include <mutex>
 #include <string>
 
 #include "sites.h"
@@ -28,9 +29,13 @@ struct Tally {
 
 // Three callers share a client, while the server's idle timeout and its shutdown race with them.
 void trade_under_faults(Tally& tally) {
+  Mutex mutex;  // for `handled` and `tally`
   std::map<std::string, int> handled;
   const auto echo = [&](ResponseWriter& w, Request& r) {
-    ++handled[r.path];
+    {
+      const std::lock_guard guard(mutex);
+      ++handled[r.path];
+    }
     if (r.query.has("watch")) static_cast<void>(r.context());
     say_body(w, r);
   };
@@ -49,6 +54,7 @@ void trade_under_faults(Tally& tally) {
         const auto body = response.ok() ? io::read_all(response->body) : response.status();
         const bool answered = body.ok() && response->status == 200;
         EXPECT_TRUE(!answered || *body == text) << path << " got another's answer, or a part";
+        const std::lock_guard guard(mutex);
         EXPECT_TRUE(caller == 0 || handled[path] <= 1) << path << " was posted twice";
         ++(answered ? tally.answered : tally.failed);
         absl::StrAppend(&tally.history, path, answered ? " at " : " failed at ",

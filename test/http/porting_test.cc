@@ -73,7 +73,7 @@ TEST(HttpPortingTest, HandlersOfEveryShape) {
 }
 
 TEST(HttpPortingTest, AReverseProxyStreamsBothBodies) {
-  explore(5, [] {
+  explore(fifth_under_tsan(5), [] {
     const Site origin(stream_body);
     const http::Client client;
     const Site proxy([&](ResponseWriter& w, Request& r) {

@@ -107,8 +107,8 @@ std::string meaning_of(Expected kind, std::string_view wire, std::size_t most, M
 TEST(HttpPropertyTest, SplittingChangesNothingWhetherOrNotAMessageIsCorrupt) {
   Messages random;
   int refused = 0;
-  constexpr int kRounds = 1000;
-  for (int round = 0; round < kRounds; ++round) {
+  const int rounds = fifth_under_tsan(1000);
+  for (int round = 0; round < rounds; ++round) {
     const Expected kind = round % 2 == 0 ? Expected::kRequest : Expected::kResponse;
     std::string wire;
     std::string meaning;
@@ -122,15 +122,15 @@ TEST(HttpPropertyTest, SplittingChangesNothingWhetherOrNotAMessageIsCorrupt) {
     ASSERT_EQ(meaning_of(kind, wire, most, random), meaning) << testing::PrintToString(wire);
     refused += meaning.ends_with('!') ? 1 : 0;
   }
-  EXPECT_GT(refused, kRounds / 4);
-  EXPECT_LT(refused, kRounds);
+  EXPECT_GT(refused, rounds / 4);
+  EXPECT_LT(refused, rounds);
 }
 
 TEST(HttpPropertyTest, AServerAnswersCorruptRequestsWithWholeResponses) {
   Messages random;
   simulate(seed(), [&] {
     const Site site(say_body);
-    for (int round = 0; round < 200; ++round) {
+    for (int round = 0; round < fifth_under_tsan(200); ++round) {
       std::string wire;
       std::string ignored;
       for (int i = 0; i < 2; ++i) random.add(Expected::kRequest, wire, ignored);
@@ -156,7 +156,7 @@ TEST(HttpPropertyTest, AClientTakesFromACorruptResponseWhatTheParserDoes) {
       read_through(conn);
       io::fprint(conn, wire);
     });
-    for (int round = 0; round < 200; ++round) {
+    for (int round = 0; round < fifth_under_tsan(200); ++round) {
       std::string meaning;
       wire.clear();
       random.add(Expected::kResponse, wire, meaning);

@@ -13,6 +13,7 @@
 #include <absl/strings/str_cat.h>
 #include <gtest/gtest.h>
 
+#include <goro/detail/sanitizers.h>
 #include <goro/goro.h>
 #include <goro/http.h>
 #include <goro/io.h>
@@ -35,11 +36,15 @@ inline bool lacks_part(const std::string& text, const std::string& part) {
   return !has_part(text, part);
 }
 
+// ThreadSanitizer makes work on bytes many times slower, and learns little from repeating it.
+// AddressSanitizer gets all of it.
+inline int fifth_under_tsan(int count) { return detail::tsan_present() ? count / 5 : count; }
+
 // Runs a test on loopback, or in simulations, where the seed splits what is read.
 class OnBothNetworks : public testing::TestWithParam<bool> {
  protected:
   static void run(const std::function<void()>& body) {
-    GetParam() ? explore(5, body) : goro::run({.workers = 2}, body);
+    GetParam() ? explore(fifth_under_tsan(5), body) : goro::run({.workers = 2}, body);
   }
 };
 
