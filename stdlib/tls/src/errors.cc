@@ -4,6 +4,8 @@
 #include <openssl/err.h>
 #include <openssl/x509.h>
 
+#include <goro/detail/sanitizers.h>
+
 namespace goro::detail {
 namespace {
 
@@ -34,7 +36,17 @@ std::string why_not_verified(long result, const std::string& expected_name) {
 
 }  // namespace
 
+// OpenSSL keeps state for each thread, which its fibers use in turn. ThreadSanitizer is told of
+// that order. Out of line, so that no caller keeps the address across a wait.
+[[gnu::noinline]] char* ErrorScope::this_thread() noexcept {
+  thread_local char token = 0;
+  char* address = &token;
+  asm volatile("" : "+r"(address));
+  return address;
+}
+
 ErrorScope::ErrorScope() noexcept {
+  tsan_acquire(this_thread());
   // Fibers may still be using OpenSSL while the process exits.
   [[maybe_unused]] static const int initialised =
       OPENSSL_init_ssl(OPENSSL_INIT_NO_ATEXIT | OPENSSL_INIT_LOAD_SSL_STRINGS, nullptr);
@@ -43,6 +55,7 @@ ErrorScope::ErrorScope() noexcept {
 
 ErrorScope::~ErrorScope() {
   if (ERR_peek_error() != 0) ERR_clear_error();
+  tsan_release(this_thread());
 }
 
 absl::Status setup_failure(std::string_view what) {

@@ -17,6 +17,9 @@ class ErrorScope {
   ErrorScope(const ErrorScope&) = delete;
   ErrorScope& operator=(const ErrorScope&) = delete;
   ~ErrorScope();
+
+ private:
+  static char* this_thread() noexcept;
 };
 
 // kInvalidArgument: "tls: <what>: <the first queued reason>".
