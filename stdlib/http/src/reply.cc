@@ -5,6 +5,7 @@
 #include <chrono>
 #include <cstdio>
 #include <ctime>
+#include <utility>
 
 #include <goro/detail/services.h>
 #include <goro/errors.h>
@@ -25,21 +26,16 @@ std::time_t seconds_since_1970() {
          std::chrono::floor<std::chrono::seconds>(Clock::now().time_since_epoch()).count();
 }
 
-// Out of line, so that no caller keeps the address of a thread's cache across a wait.
-[[gnu::noinline]] void add_date(http::Headers& headers) {
-  thread_local std::time_t formatted = -1;
-  thread_local std::array<char, 80> text;
-  if (const std::time_t now = seconds_since_1970(); now != formatted) {
-    std::tm t = {};
-    gmtime_r(&now, &t);
-    // strftime() would follow the locale.
-    std::snprintf(text.data(), text.size(), "%.3s, %02d %.3s %04d %02d:%02d:%02d GMT",
-                  &"SunMonTueWedThuFriSat"[3 * t.tm_wday], t.tm_mday,
-                  &"JanFebMarAprMayJunJulAugSepOctNovDec"[3 * t.tm_mon], t.tm_year + 1900,
-                  t.tm_hour, t.tm_min, t.tm_sec);
-    formatted = now;
-  }
-  headers.add("Date", text.data());
+// strftime() would follow the locale.
+std::string format_date(std::time_t time) {
+  std::tm t = {};
+  gmtime_r(&time, &t);
+  std::array<char, 80> text;
+  std::snprintf(text.data(), text.size(), "%.3s, %02d %.3s %04d %02d:%02d:%02d GMT",
+                &"SunMonTueWedThuFriSat"[3 * t.tm_wday], t.tm_mday,
+                &"JanFebMarAprMayJunJulAugSepOctNovDec"[3 * t.tm_mon], t.tm_year + 1900, t.tm_hour,
+                t.tm_min, t.tm_sec);
+  return text.data();
 }
 
 }  // namespace
@@ -65,6 +61,12 @@ void Reply::start_over() {
 void Reply::replace(int code) {
   start_over();
   http::error(*this, absl::StrCat(code, " ", piece(reason_phrase(code))), code);
+}
+
+const std::string& Reply::date() {
+  const std::time_t now = seconds_since_1970();
+  if (std::exchange(dated_, now) != now) date_ = format_date(now);
+  return date_;
 }
 
 bool Reply::allows_body() const { return status_ >= 200 && status_ != 204 && status_ != 304; }
@@ -168,7 +170,7 @@ void Reply::commit(std::string_view more, bool is_whole) {
       if (is_chunked_) frozen_.add("Transfer-Encoding", "chunked");
     }
   }
-  if (!frozen_.has("Date")) add_date(frozen_);
+  if (!frozen_.has("Date")) frozen_.add("Date", date());
 
   if (incoming_->withhold_continue() || server_.is_closing() || status_ == 101 ||
       lists_token(frozen_.get("Connection"), "close")) {

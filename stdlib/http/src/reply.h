@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstdint>
+#include <ctime>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -49,10 +50,13 @@ class Reply final : public http::ResponseWriter {
   void commit(std::string_view more, bool is_whole);
   void send(std::string_view more, bool is_last);
   void transmit(std::string_view bytes);
+  const std::string& date();
   [[nodiscard]] bool allows_body() const;
 
   const ServerCore& server_;
   const Stream& stream_;
+  std::time_t dated_ = -1;  // the second that `date_` tells
+  std::string date_;
 
   Incoming* incoming_ = nullptr;
   Clock::time_point deadline_;
