@@ -225,6 +225,21 @@ TEST_P(CycleTest, ListsLongWaitsButNotSleepsAsSuspects) {
   });
 }
 
+TEST(SimulatedCycleTest, IsFoundBesideATicker) {
+  explore(20, [] {
+    const Fiber ticking = go([] {
+      for (const Ticker ticker(1ms); ticker.chan().recv();) {
+      }
+    });
+    const Ring ring(2);
+    sleep_for(10ms);
+    const Stalls stalls = find_stalls(1ms);
+    EXPECT_EQ(stalls.cycles, 1U) << stalls.report;
+    EXPECT_EQ(stalls.suspects, 0U) << stalls.report;
+    ticking.interrupt();
+  });
+}
+
 TEST(CycleDeathTest, ADeadlockReportOpensWithTheCycle) {
   const auto relock = [] {
     Mutex mutex;
