@@ -98,14 +98,13 @@ std::string describe_abandoned(Runtime& runtime) {
          describe(runtime);
 }
 
-CycleReport describe_cycles(Runtime& runtime) {
+std::string describe_cycles(Runtime& runtime) {
   const Survey survey(&runtime);
   const std::vector<Cycle> cycles = find_cycles(survey);
   if (cycles.empty()) return {};
   Report report(survey, Report::Times::kOmitted);
   report.add_cycles(cycles);
-  return {"deadlock: these fibers wait for each other\n\n" + std::move(report).finish(),
-          std::any_of(cycles.begin(), cycles.end(), [](const Cycle& c) { return c.is_final; })};
+  return "deadlock: these fibers wait for each other\n\n" + std::move(report).finish();
 }
 
 std::string describe_uncaught(const FiberState& fiber, const std::exception_ptr& exception) {

@@ -16,12 +16,8 @@ std::string describe_deadlock(Runtime& runtime);
 std::string describe_leak(Runtime& runtime);
 std::string describe_abandoned(Runtime& runtime);
 
-// Only the cycles of locks and joins, and their fibers. Cheap if there are none.
-struct CycleReport {
-  std::string text;       // empty if there are none
-  bool is_final = false;  // of any of them: see Cycle
-};
-CycleReport describe_cycles(Runtime& runtime);
+// Only the cycles of locks and joins, and their fibers. Empty if there are none.
+std::string describe_cycles(Runtime& runtime);
 
 std::string describe_uncaught(const FiberState& fiber, const std::exception_ptr& exception);
 

@@ -138,7 +138,7 @@ Simulation::End Simulation::run_until(const std::function<bool()>& stop, Budget 
     fire_alarms(clock_.due());
     admit_woken();
     if (!has_failed() && !is_shutting_down() && cycles_.sees_deadlock(*this, steps_)) {
-      fail_with_deadlock(describe_cycles(*this).text);
+      fail_with_deadlock(describe_cycles(*this));
     }
     if (stop()) return End::kStopped;
     const Clock::time_point next_alarm = earliest_alarm();
