@@ -135,7 +135,11 @@ SignalStack::SignalStack() noexcept {
   if (sigaltstack(nullptr, &stack) == 0 && (stack.ss_flags & SS_DISABLE) == 0) return;
   memory_ = mmap(nullptr, kSignalStackSize, PROT_READ | PROT_WRITE,
                  MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
-  if (memory_ == MAP_FAILED) fail_out_of_memory("a thread's signal stack", kSignalStackSize);
+  if (memory_ == MAP_FAILED) {
+    // A thread that starts while fibers' stacks use up the addresses may be the first to notice.
+    fail_out_of_memory("a thread's signal stack (start fewer fibers, or lower Options::stack_size)",
+                       kSignalStackSize);
+  }
   stack = {.ss_sp = memory_, .ss_flags = 0, .ss_size = kSignalStackSize};
   sigaltstack(&stack, nullptr);
 }
