@@ -104,7 +104,8 @@ class CrawlerTest(TwinTest):
 
     def test_bad_command_lines(self) -> None:
         site = self.serve(lambda path: MISSING)
-        for arguments in ([], ["no-host"], [site, "0"], [site, "1", "many"]):
+        bad: list[list[str]] = [[], ["no-host"], [site, "0"], [site, "1", "many"]]
+        for arguments in bad:
             self.output(*arguments, status=2, complaint="usage")
 
 
