@@ -115,7 +115,7 @@ void CrashNote::set_text(std::string text) noexcept {
 }
 
 // A sanitizer calls this with its own locks held, so it calls nothing that is intercepted.
-[[gnu::no_sanitize("address", "thread", "undefined")]] void CrashNote::print() noexcept {
+__attribute__((no_sanitize("address", "thread", "undefined"))) void CrashNote::print() noexcept {
   const char* text = unprinted_note;
   unprinted_note = nullptr;
   while (text != nullptr && *text != '\0') {
@@ -131,7 +131,7 @@ void CrashNote::set_text(std::string text) noexcept {
 
 // For reports after which the program goes on. Weak, so that a program's own hooks win.
 extern "C" {
-[[gnu::weak, gnu::no_sanitize("thread")]] void __tsan_on_report(const void* /*report*/) {
+__attribute__((weak, no_sanitize("thread"))) void __tsan_on_report(const void* /*report*/) {
   goro::detail::CrashNote::print();
 }
 [[gnu::weak]] void __ubsan_on_report() { goro::detail::CrashNote::print(); }
