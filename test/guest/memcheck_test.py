@@ -13,9 +13,10 @@ from watching import BUILD, MEMCHECK, ToolTest
 
 ANY_PORT = "127.0.0.1:0"
 SERVERS = ["api", "chat", "echo", "proxy"]
-ARGUMENTS = {"checksum": [str(ROOT / "channel")], "wordcount": [str(ROOT / "channel")],
-             "hedged_search": [], "ledger": [], "mistakes": [], "sieve": ["100"],
-             "supervisor": ["Procfile"], "worker_pool": []}
+ARGUMENTS: dict[str, list[str]] = {
+    "checksum": [str(ROOT / "channel")], "wordcount": [str(ROOT / "channel")],
+    "hedged_search": [], "ledger": [], "mistakes": [], "sieve": ["100"],
+    "supervisor": ["Procfile"], "worker_pool": []}
 
 
 def exchange(address: str, message: bytes) -> bytes:

@@ -27,7 +27,8 @@ class HeadersTest(unittest.TestCase):
         self.assertEqual(COMPILER.errors("#include <goro/goro.h>\n" + source), "")
 
     def test_goro_h_brings_all_but_input_and_output(self) -> None:
-        included = re.findall(r"goro/\w+\.h", COMPILER.errors("#include <goro/goro.h>\n", "-H", "-E"))
+        tree = COMPILER.errors("#include <goro/goro.h>\n", "-H", "-E")
+        included = re.findall(r"goro/\w+\.h", tree)
         self.assertEqual(set(public_headers()) - set(included),
                          {f"goro/{part}.h" for part in ("net", "io", "os", "tls", "http")})
 
