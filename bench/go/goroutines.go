@@ -262,20 +262,15 @@ func mutex(s settings) result {
 	}
 	guarded.state = 1
 
-	meter := startMeter()
-	var group sync.WaitGroup
-	for i := uint64(0); i < goroutines; i++ {
-		group.Add(1)
-		go func(part share) {
-			defer group.Done()
-			for j := part.first; j < part.end; j++ {
-				guarded.Lock()
-				guarded.state = xorshift(guarded.state)
-				guarded.Unlock()
-			}
-		}(shareOf(count, goroutines, i))
-	}
-	group.Wait()
+	figures := inParallel(s, goroutines, count, func(part share) uint64 {
+		for j := part.first; j < part.end; j++ {
+			guarded.Lock()
+			guarded.state = xorshift(guarded.state)
+			guarded.Unlock()
+		}
+		return part.end - part.first
+	})
 	checkEqual("the guarded state", guarded.state, expected)
-	return meter.finish(count, guarded.state)
+	figures["checksum"] = guarded.state
+	return figures
 }
