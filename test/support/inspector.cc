@@ -15,14 +15,20 @@ int ChannelInspector::parked(Channel& channel) {
     for (Operation* entry = channel.standby_.load(); entry != nullptr; entry = entry->next) ++count;
   }
   CellArray& cells = channel.cells_;
-  const Ticket end = std::max(cells.sender_tickets(cells.read(kSenders)), cells.read(kReceivers));
-  cells.visit_backwards(end, [&](const Slot& slot, Ticket /*ticket*/) {
-    const Cell& cell = *slot.cell;
-    const CellState state = cell.state.load();
-    const Side side = is_coroutine_send(state) ? kSenders : kReceivers;
-    if (is_coroutine(state) && cell.has_departed(side)) ++count;
-    return true;
-  });
+  // Only between the counters: a look at a finished segment would pin it, and put off its freeing.
+  const Ticket sent = cells.sender_tickets(cells.read(kSenders));
+  const Ticket received = cells.read(kReceivers);
+  const Ticket end = std::max(sent, received);
+  for (Ticket ticket = std::min(sent, received); ticket < end;) {
+    const CellArray::Visit visit(cells, ticket);
+    for (; visit.segment() != nullptr && ticket < std::min(end, visit.end()); ++ticket) {
+      const Cell& cell = *cells.cell_in(*visit.segment(), ticket);
+      const CellState state = cell.state.load();
+      const Side side = is_coroutine_send(state) ? kSenders : kReceivers;
+      if (is_coroutine(state) && cell.has_departed(side)) ++count;
+    }
+    ticket = visit.end();
+  }
   return count;
 }
 
