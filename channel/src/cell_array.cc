@@ -13,9 +13,9 @@ CellArray::CellArray(const SegmentLayout& layout, void* first_segment, std::size
     : known_buffer_end_(expands || capacity == 0 ? capacity : kEndless),
       expanders_(expands ? capacity : 0),
       capacity_(capacity),
+      first_(Segment::create(first_segment, 0, nullptr, layout.inline_cells, layout.stride)),
       layout_(layout),
-      expands_(expands),
-      first_(Segment::create(first_segment, 0, nullptr, layout.inline_cells, layout.stride)) {
+      expands_(expands) {
   for (Cursor& cursor : cursors_) {
     cursor.segment.store(first_, kRelaxed);
     cursor.end.store(layout.inline_cells, kRelaxed);

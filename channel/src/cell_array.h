@@ -182,7 +182,7 @@ class CellArray {
   };
 
   [[nodiscard]] std::size_t size_of(const Segment& segment) const noexcept {
-    return &segment == first_ ? layout_.inline_cells : layout_.cells();
+    return segment.begin == 0 ? layout_.inline_cells : layout_.cells();
   }
 
   // The paper's findSegment. The caller has pinned `ticket`.
@@ -229,17 +229,17 @@ class CellArray {
   const std::size_t capacity_;
   // Once orphaned: the parked operations that have not left yet, less those not yet counted.
   InnerAtomic<std::uint64_t> orphan_owners_;
-  [[maybe_unused]] std::array<std::byte, 24> rest_of_the_line_;
-
-  // A line that is written a few times per segment.
-  const SegmentLayout layout_;
-  const bool expands_;
-  InnerAtomic<std::uint32_t> removers_;  // in remove_interrupted(), plus Segment::kOrphaned
-  InnerAtomic<std::uint32_t> collections_to_skip_;
+  // These are seldom used, and only fill the line.
   Segment* const first_;  // outside the tree, and never freed
-  InnerAtomic<Forest*> forest_;
   // Segments that both sides have entered, and unlinked nodes that were pinned.
   InnerAtomic<Node*> pending_;
+  InnerAtomic<std::uint32_t> removers_;  // in remove_interrupted(), plus Segment::kOrphaned
+  InnerAtomic<std::uint32_t> collections_to_skip_;
+
+  // These begin a line that is written a few times per segment.
+  const SegmentLayout layout_;
+  const bool expands_;
+  InnerAtomic<Forest*> forest_;
   Pins pins_;
 };
 

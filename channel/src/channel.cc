@@ -9,8 +9,8 @@
 
 namespace goro::detail {
 
-// The first segment's header fills the last line, and its cells take the next.
-static_assert(sizeof(Channel) + sizeof(Segment) == 5 * kCacheLine);
+// The first segment follows, in one or two more.
+static_assert(sizeof(Channel) == 4 * kCacheLine);
 
 Channel::Channel(const ElementType& type, std::size_t capacity, Buffer buffer,
                  const SegmentLayout& layout) noexcept
@@ -22,7 +22,7 @@ Channel::Channel(const ElementType& type, std::size_t capacity, Buffer buffer,
              capacity, expands()) {}
 
 Channel* Channel::create(const ElementType& type, std::size_t capacity, Buffer buffer) noexcept {
-  const SegmentLayout layout(type);
+  const SegmentLayout layout(type, capacity);
   void* memory =
       allocate_block(layout.block_size(sizeof(Channel), layout.inline_cells), layout.alignment);
   return ::new (memory) Channel(type, capacity, buffer, layout);

@@ -295,17 +295,17 @@ class Channel {
   class Failed;
   bool fail_parked_in(Cell& cell, Ticket ticket, Failed& failed) noexcept;
 
-  // Four cache lines and a half: see CellArray. The first is written twice per segment.
+  // Four cache lines: see CellArray. The first is written twice per segment.
   const ElementType& type_;
   const std::uint32_t stride_;
   const Buffer buffer_;
   Atomic<Flags> flags_;
+  InnerSpinLock standby_lock_;
   CellArray cells_;
   Feeder* feeder_ = nullptr;
   InnerAtomic<Operation*> standby_;
   Atomic<std::uint32_t> handles_{1};
   InnerAtomic<std::uint32_t> last_thread_;  // for note_use()
-  InnerSpinLock standby_lock_;
 };
 
 constexpr const char* wait_name(Direction direction) noexcept {

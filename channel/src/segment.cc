@@ -21,17 +21,23 @@ std::uint32_t stride_of(const ElementType& type) noexcept {
   return static_cast<std::uint32_t>(stride);
 }
 
+// A capacity of 1 mostly serves one reply.
+std::uint8_t inline_cells_of(std::size_t stride, std::size_t capacity) noexcept {
+  const bool four_fit = sizeof(Segment) + 4 * stride <= 2 * kCacheLine;
+  return four_fit && capacity != 1 && !kMinimalLimits ? 4 : 2;
+}
+
 static_assert(sizeof(Segment) == kCacheLine / 2);
 
 }  // namespace
 
-SegmentLayout::SegmentLayout(const ElementType& type) noexcept
+SegmentLayout::SegmentLayout(const ElementType& type, std::size_t capacity) noexcept
     : stride(stride_of(type)),
       alignment(static_cast<std::uint32_t>(std::max(type.alignment, sizeof(Segment)))),
       shift(static_cast<std::uint8_t>(
           std::clamp(kSegmentBytesShift - static_cast<int>(std::bit_width(stride)),
                      kFewestCellsShift, kMostCellsShift))),
-      inline_cells(kMinimalLimits || 4 * std::size_t{stride} > kCacheLine ? 2 : 4) {}
+      inline_cells(inline_cells_of(stride, capacity)) {}
 
 Segment* Segment::create(void* address, Ticket begin, Branch* parent, std::size_t cells,
                          std::size_t stride) noexcept {

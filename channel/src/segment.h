@@ -90,9 +90,9 @@ struct Segment : Node {
   Atomic<std::uint32_t> interrupted;
 };
 
-// Where segments and their cells lie, for one element type.
+// Where segments and their cells lie, for one channel.
 struct SegmentLayout {
-  explicit SegmentLayout(const ElementType& type) noexcept;
+  SegmentLayout(const ElementType& type, std::size_t capacity) noexcept;
 
   [[nodiscard]] std::size_t cells() const noexcept { return std::size_t{1} << shift; }  // K
   // How many tickets a node covers, as a power of two.
