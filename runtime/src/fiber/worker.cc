@@ -66,8 +66,7 @@ void Worker::run(FiberState& fiber, int switches) noexcept {
 }
 
 [[gnu::noinline]] void Worker::queue_woken(FiberState& fiber) noexcept {
-  // Or a fiber that wakes thousands without a switch would seem to be computing.
-  note_used_lines(1);
+  counts_.queued.add();
   queue_.push_woken(fiber);
   runtime_.announce_work();
 }

@@ -52,8 +52,14 @@ class alignas(kCacheLine) Worker {
     OwnedCounter started;
     OwnedCounter finished;
     OwnedCounter steals;
-    OwnedCounter used_lines;   // cache lines of cells and of queued fibers: about one per message
+    OwnedCounter queued;       // woken fibers that found the run-next slot taken
+    OwnedCounter used_lines;   // cache lines of cells: about one per message
     OwnedCounter moved_lines;  // an estimate of the lines that came here from other cores
+
+    // Grows while a fiber sends or wakes, even if it never switches.
+    [[nodiscard]] std::uint64_t traffic() const noexcept {
+      return used_lines.read() + queued.read();
+    }
   };
 
   // What a fiber costs in cache lines when it changes cores: its record, its stack, what woke it.

@@ -27,7 +27,7 @@ constexpr auto kLongestNap = 800us;
 constexpr auto kLongStep = 1us;
 
 std::uint64_t steps_of(const Worker& worker) {
-  return worker.counts().switches.read() + worker.counts().used_lines.read();
+  return worker.counts().switches.read() + worker.counts().traffic();
 }
 
 // What the other workers did since a moment ago.

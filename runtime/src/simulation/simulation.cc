@@ -173,7 +173,7 @@ void Simulation::run_step() {
   if (!idle_.empty()) idle_.erase(id);
   const Worker::Counts& counts = worker().counts();
   const std::uint64_t finished = counts.finished.read();
-  const std::uint64_t traffic = counts.used_lines.read();
+  const std::uint64_t traffic = counts.traffic();
   worker().run(fiber, 0);
 
   FiberState* still_runnable = worker().take_yielder();
@@ -184,7 +184,7 @@ void Simulation::run_step() {
   } else if (counts.finished.read() != finished) {
     strategy_.forget(id);
   }
-  if (still_runnable == nullptr || counts.used_lines.read() != traffic) clock_.note_progress();
+  if (still_runnable == nullptr || counts.traffic() != traffic) clock_.note_progress();
 }
 
 void Simulation::for_each_held_fiber(const std::function<void(FiberState&)>& visit) {
