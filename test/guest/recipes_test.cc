@@ -1,6 +1,4 @@
 // Runs the recipes of docs/libraries.md and docs/porting.md, which the build copies from the pages.
-#include "recipes.inc"
-
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -28,6 +26,9 @@
 #include <goro/os.h>
 
 #include "moving.h"
+
+// After the headers that the recipes need.
+#include "recipes.inc"
 
 namespace goro::test {
 namespace {

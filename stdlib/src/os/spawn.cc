@@ -2,7 +2,7 @@
 
 #include <fcntl.h>
 #include <signal.h>
-#include <spawn.h>
+#include <spawn.h>  // NOLINT(readability-duplicate-include): the system's, and not ours
 #include <sys/stat.h>
 #include <unistd.h>
 

@@ -83,12 +83,12 @@ void __tsan_atomic_signal_fence(int /*order*/) {}
 
 namespace boost::context::detail {
 
-fcontext_t make_fcontext(void* top, std::size_t size, void (*entry)(transfer_t)) {
-  return goro::machine::make_context(top, size, entry);
+fcontext_t make_fcontext(void* sp, std::size_t size, void (*fn)(transfer_t)) {
+  return goro::machine::make_context(sp, size, fn);
 }
 
-transfer_t jump_fcontext(fcontext_t const to, void* message) {
-  return goro::machine::jump_to_context(to, message);
+transfer_t jump_fcontext(fcontext_t const to, void* vp) {
+  return goro::machine::jump_to_context(to, vp);
 }
 
 }  // namespace boost::context::detail

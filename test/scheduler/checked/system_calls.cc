@@ -65,10 +65,10 @@ int epoll_ctl(int /*epoll*/, int /*operation*/, int fd, epoll_event* event) noex
   return 0;
 }
 
-int epoll_wait(int epoll, epoll_event* events, int /*most*/, int timeout) {
+int epoll_wait(int epfd, epoll_event* events, int /*most*/, int timeout) {
   machine::step(__builtin_return_address(0));
   if (timeout != 0) machine::fail("the machine's epoll_wait() cannot wait");
-  if (epoll != kEpoll) return -1;
+  if (epfd != kEpoll) return -1;
   int count = 0;
   for (Descriptor& each : kernel.descriptors) {
     if (!std::exchange(each.is_ready, false)) continue;
@@ -95,13 +95,13 @@ int eventfd_read(int fd, eventfd_t* /*value*/) {
   return std::exchange(is_signalled(fd), false) ? 0 : -1;
 }
 
-int ppoll(pollfd* fds, nfds_t count, const timespec* timeout, const sigset_t* /*mask*/) {
+int ppoll(pollfd* fds, nfds_t nfds, const timespec* timeout, const sigset_t* /*mask*/) {
   machine::step(__builtin_return_address(0));
   const machine::Time deadline = machine::now() + std::chrono::seconds(timeout->tv_sec) +
                                  std::chrono::nanoseconds(timeout->tv_nsec);
   int ready = 0;
   do {
-    for (pollfd& each : std::span(fds, count)) {
+    for (pollfd& each : std::span(fds, nfds)) {
       const bool is_ready = each.fd == kEpoll ? kernel.ready_count != 0 : is_signalled(each.fd);
       each.revents = is_ready ? POLLIN : 0;
       ready += is_ready ? 1 : 0;
@@ -112,17 +112,17 @@ int ppoll(pollfd* fds, nfds_t count, const timespec* timeout, const sigset_t* /*
 
 int close(int /*fd*/) { return 0; }
 
-void* mmap(void* /*address*/, std::size_t size, int /*protection*/, int /*flags*/, int /*fd*/,
+void* mmap(void* /*address*/, std::size_t len, int /*protection*/, int /*flags*/, int /*fd*/,
            off_t /*offset*/) noexcept {
-  return size <= kLargestMapping ? machine::allocate(size, 64) : MAP_FAILED;
+  return len <= kLargestMapping ? machine::allocate(len, 64) : MAP_FAILED;
 }
 int munmap(void* /*address*/, std::size_t /*size*/) noexcept { return 0; }
 int madvise(void* /*address*/, std::size_t /*size*/, int /*advice*/) noexcept { return 0; }
 
 // Of /proc/self/task.
-int stat(const char* /*path*/, struct stat* status) noexcept {
+int stat(const char* /*path*/, struct stat* buf) noexcept {
   machine::step(__builtin_return_address(0));
-  status->st_nlink = static_cast<nlink_t>(machine::live_threads() + 2);
+  buf->st_nlink = static_cast<nlink_t>(machine::live_threads() + 2);
   return 0;
 }
 

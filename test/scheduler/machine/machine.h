@@ -42,8 +42,8 @@ inline constexpr ThreadId kNoThread = 0;
 
 // Returns kNoThread if the machine has no more.
 ThreadId start_thread(void* (*body)(void*), void* argument);
-void join_thread(ThreadId thread);
-void detach_thread(ThreadId thread);
+void join_thread(ThreadId id);
+void detach_thread(ThreadId id);
 ThreadId current_thread();
 const void* thread_address();
 std::size_t live_threads();
