@@ -21,7 +21,9 @@ _BURSTS = {"memory/fibers": "fibers", "memory/threads": "blocked threads"}
 
 
 def _short_and_long(plan: Plan, row: str) -> list[Case]:
-    return [Case(row, GORO_HEAP, plan.workers, size) for size in (0.5, 1.5)]
+    # Shared among 10,000 channels, the short run's messages would leave each of them cold.
+    changes = ("fibers=100",) if row == "timeout" else ()
+    return [Case(row, GORO_HEAP, plan.workers, size, changes) for size in (0.5, 1.5)]
 
 
 def _contended(plan: Plan) -> list[Case]:

@@ -80,6 +80,8 @@ def write(results: Results, report: Report) -> None:
 # compared with the model at the crossing time that was measured beside it.
 _MOVES_NS = (10, 25, 50, 100, 200, 400)
 _STEADY = 1.3
+# Beyond this the threads took turns on one core.
+_SLOWEST_CROSSING_NS = 1000
 _MORE_WORK = ("producer_work=250", "consumer_work=250")
 
 
@@ -118,7 +120,8 @@ def _steady_runs(results: Results, real: Case) -> list[tuple[float, float]]:
                                     for case in _between_crossings(real))):
         medians = [sample["crossing_ns"] for sample in (before, after)]
         means = [sample["wall_ns"] / sample["operations"] for sample in (before, after)]
-        if max(medians) <= _STEADY * min(medians) and max(means) <= 2 * max(medians):
+        steady = max(medians) <= min(_STEADY * min(medians), _SLOWEST_CROSSING_NS)
+        if steady and max(means) <= 2 * max(medians):
             runs.append((statistics.mean(medians), run["wall_ns"] / run["operations"]))
     return runs
 
