@@ -80,6 +80,8 @@ void run_in_company(std::uint64_t seed, bool is_alone, const std::function<void(
     for (std::size_t kinds = is_alone ? 0 : dice.below(3); kinds > 0; --kinds) {
       add_companions(any_companion(), dice.one_in(2) ? 1 : static_cast<std::size_t>(workers));
     }
+    // With a pair on each worker no thief is left, so only fair turns get the work done.
+    if (!is_alone && dice.one_in(4)) add_companions(ping_pong, static_cast<std::size_t>(workers));
     work();
     *is_over = true;
     // These race with the shutdown.
