@@ -1,4 +1,5 @@
 // `scenarios` lists the scenarios with their kinds, and `scenarios WORKERS NAME...` runs some.
+// With no workers they run in a simulation.
 #include <cstdio>
 #include <cstdlib>
 #include <span>
@@ -6,6 +7,7 @@
 #include <utility>
 
 #include <goro/run.h>
+#include <goro/simulate.h>
 
 #include "scenario.h"
 
@@ -39,7 +41,11 @@ int main(int argc, char** argv) {
   for (const std::string_view name : std::span(argv + 2, argv + argc)) {
     goro::test::for_each_scenario([&](const char* /*kind*/, const Scenario& scenario) {
       if (scenario.name != name) return;
-      goro::run(options, scenario.main);
+      if (options.workers == 0) {
+        goro::simulate(1, scenario.main);
+      } else {
+        goro::run(options, scenario.main);
+      }
       std::fprintf(stderr, "finished %s\n", name.data());
     });
   }

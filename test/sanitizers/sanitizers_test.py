@@ -43,6 +43,11 @@ class SanitizerTest(unittest.TestCase):
                 self.assertTrue(result.stderr.splitlines() == expected, result.stderr)
                 self.assertEqual(result.returncode, 0)
 
+    def test_a_simulation_in_a_process_without_threads_gets_no_report(self) -> None:
+        result = run("0", "copies_of_a_shared_ptr")
+        self.assertEqual(result.stderr, "finished copies_of_a_shared_ptr\n")
+        self.assertEqual(result.returncode, 0)
+
     def test_each_mistake_is_reported_in_the_users_code(self) -> None:
         for name in self.scenarios(MISTAKE):
             for workers in WORKERS[:2]:

@@ -241,6 +241,17 @@ void thread_local_object() {
   numbers.push_back(1);
 }
 
+void copies_of_a_shared_ptr() {
+  const auto owner = std::make_shared<int>();
+  const auto copy = [&] {
+    const std::vector copies(2, owner);
+    yield();
+  };
+  const Fiber other = go(copy);
+  copy();
+  other.join();
+}
+
 // One fiber writes and then does `after`. Only then another does `before` and writes.
 template <class After, class Before>
 void race(After after, Before before) {
@@ -400,6 +411,7 @@ std::span<const Scenario> clean_scenarios() {
       SCENARIO(reused_stacks),
       SCENARIO(state_of_the_thread),
       SCENARIO(thread_local_object),
+      SCENARIO(copies_of_a_shared_ptr),
   };
   return kAll;
 }

@@ -164,8 +164,13 @@ TEST(StepLimitDeathTest, AFiberThatSwallowsInterruptsIsLeftBehind) {
 TEST(AfterAFailure, FibersUnwindBeforeThoseWhoseStacksTheyUse) {
   for (std::uint64_t each = 1; each <= kRota; ++each) {
     std::string order;
+    std::mutex noting;  // An interrupted join() orders nothing for ThreadSanitizer.
     const std::function<void(char)> nest = [&](char name) {
-      const auto note = defer([&] { yield(), order += name; });
+      const auto note = defer([&] {
+        yield();
+        const std::lock_guard lock(noting);
+        order += name;
+      });
       if (name == 'c') select();
       go(nest, static_cast<char>(name + 1)).join();
     };

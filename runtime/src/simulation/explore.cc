@@ -1,6 +1,7 @@
 // simulate() and explore().
 #include <cstdlib>
 #include <exception>
+#include <thread>
 
 #include <absl/strings/numbers.h>
 #include <absl/strings/str_cat.h>
@@ -40,6 +41,13 @@ void check_sim_options(const SimOptions& options) {
   require(options.stall_steps > 0, "stall_steps", "positive");
 }
 
+// Until a process has had a second thread, libstdc++ counts references without atomics, which
+// ThreadSanitizer would report as races between fibers.
+void become_threaded() {
+  static const bool done = (std::thread([] {}).join(), true);
+  static_cast<void>(done);
+}
+
 // Runs seeds from `seed` on, and leaves it at the first that fails.
 Simulation::Failure first_failure(std::uint64_t& seed, std::int64_t runs, const SimOptions& options,
                                   const MainCall& main) {
@@ -47,6 +55,7 @@ Simulation::Failure first_failure(std::uint64_t& seed, std::int64_t runs, const 
   const ThreadLock outer_fiber_blocks(ThreadLock::Purpose::kBlockingCall);
   {
     const SchedulerCode unobserved;
+    if (tsan_present()) become_threaded();
     prepare_process();
   }
   const SignalStack signal_stack;
