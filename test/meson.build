@@ -9,7 +9,12 @@ quick_to_build = ['optimization=0', 'unity=on', 'unity_size=20']
 not_when_emulated = '--gtest_filter=-DeadlockTest.*:*DeathTest.*:*.NamesTheFunctions*'
 gtest_args = meson.is_cross_build() ? [not_when_emulated] : []
 
+# A third of a test's compile time under UBSan. The libraries keep these checks.
+pointer_checks_off = (get_option('b_sanitize').contains('undefined')
+  ? ['-fno-sanitize=null,alignment,pointer-overflow'] : [])
+
 test_support_dep = declare_dependency(
+  compile_args: pointer_checks_off,
   link_whole: static_library(
     'test_support',
     ['support/inspector.cc', 'support/main.cc', 'support/ways.cc'],
