@@ -79,6 +79,25 @@ void RWMutex::unlock() {
   if (!hand_over(kWriter)) detail::panic("sync: Unlock of unlocked RWMutex");
 }
 
+// Readers that enter together found different counts, so they start at different records.
+detail::Holder* RWMutex::record_reader(State found, Hold hold) noexcept {
+  for (std::size_t step = 0; step < holders_.size(); ++step) {
+    detail::Holder& holder = holders_[(found / kReader + step) % holders_.size()];
+    if (holder.who() != 0) continue;
+    holder.set(hold);
+    return &holder;
+  }
+  return nullptr;
+}
+
+detail::Holder* RWMutex::join_readers(State state, Hold hold) noexcept {
+  if ((state & kKeepsReadersOut) != 0 ||
+      !state_.compare_exchange(state, state + kReader, kAcquire)) {
+    state = lock_shared_contended(hold.site);
+  }
+  return record_reader(state, hold);
+}
+
 bool RWMutex::try_lock_shared_as(std::uint64_t flags, std::source_location site,
                                  detail::Holder*& record) noexcept {
   detail::schedule_point();

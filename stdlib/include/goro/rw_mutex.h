@@ -78,34 +78,26 @@ class RWMutex {
   detail::Holder* lock_shared_as(std::uint64_t flags, std::source_location site) noexcept {
     detail::schedule_point();
     const detail::Hold hold = {detail::current_holder() | detail::Hold::kShared | flags, site};
-    State state = state_.load(detail::kRelaxed);
-    if ((state & kKeepsReadersOut) != 0 ||
-        !state_.compare_exchange(state, state + kReader, detail::kAcquire)) [[unlikely]] {
-      state = lock_shared_contended(site);
+    // Guessing that nobody else reads saves a load, which would wait for the last unlock.
+    State state = 0;
+    if (!state_.compare_exchange(state, kReader, detail::kAcquire)) {
+      return join_readers(state, hold);
     }
-    return record_reader(state, hold);
+    holders_.front().set(hold);
+    return &holders_.front();
   }
+  detail::Holder* join_readers(State state, detail::Hold hold) noexcept;
   bool try_lock_shared_as(std::uint64_t flags, std::source_location site,
                           detail::Holder*& record) noexcept;
   void unlock_shared_from(detail::Holder* record) {
     detail::schedule_point();
     record != nullptr ? record->clear() : forget_reader();
-    for (State state = state_.load(detail::kRelaxed);
-         state >= kReader && state != (kReader | kQueued);) {
+    for (State state = kReader; state >= kReader && state != (kReader | kQueued);) {
       if (state_.compare_exchange(state, state - kReader, detail::kRelease)) return;
     }
     unlock_shared_contended();
   }
-  // Readers that enter together found different counts, so they start at different records.
-  detail::Holder* record_reader(State found, detail::Hold hold) noexcept {
-    for (std::size_t step = 0; step < holders_.size(); ++step) {
-      detail::Holder& holder = holders_[(found / kReader + step) % holders_.size()];
-      if (holder.who() != 0) continue;
-      holder.set(hold);
-      return &holder;
-    }
-    return nullptr;
-  }
+  detail::Holder* record_reader(State found, detail::Hold hold) noexcept;
 
   void lock_contended(std::source_location site) noexcept;
   State lock_shared_contended(std::source_location site) noexcept;
