@@ -1,6 +1,7 @@
 // Alarms: in great numbers, armed during their own callback, and at shutdown.
 #include <unistd.h>
 
+#include <algorithm>
 #include <atomic>
 #include <deque>
 #include <memory>
@@ -53,6 +54,37 @@ TEST(AlarmTest, ALargeHeapFiresExactlyWhatIsArmedWhileItSweeps) {
     EXPECT_EQ(later, 0U);
   }
   entries.clear();
+  EXPECT_EQ(heap.earliest(), detail::kNoDeadline);
+  TimerHeap::release(heap);
+}
+
+TEST(AlarmTest, AlarmsThatWereMovedFireOnceAndInOrder) {
+  struct Entry {
+    std::vector<Clock::time_point>* fired = nullptr;
+    Clock::time_point due;
+    Alarm alarm{Alarm::Kind::kWaitDeadline,
+                [](void* erased) noexcept {
+                  const auto& self = *static_cast<Entry*>(erased);
+                  self.fired->push_back(self.due);
+                },
+                this};
+  };
+  const detail::SchedulerCode unobserved;
+  TimerHeap& heap = TimerHeap::acquire();
+  std::deque<Entry> entries(200);
+  std::vector<Clock::time_point> fired;
+  std::mt19937_64 random(seed());
+  // So few deadlines that an alarm often comes back to one that it has left.
+  for (int move = 0; move < 10; ++move) {
+    for (Entry& entry : entries) {
+      entry.fired = &fired;
+      entry.due = Clock::time_point(std::chrono::seconds(1 + random() % 5));
+      TimerHeap::arm(entry.alarm, entry.due, heap);
+    }
+  }
+  EXPECT_FALSE(heap.fire(Clock::time_point(5s)));
+  EXPECT_EQ(fired.size(), entries.size());
+  EXPECT_TRUE(std::is_sorted(fired.begin(), fired.end()));
   EXPECT_EQ(heap.earliest(), detail::kNoDeadline);
   TimerHeap::release(heap);
 }

@@ -89,14 +89,16 @@ bool TimerHeap::disarm(Alarm& alarm, bool wait_for_callback) noexcept {
 
 bool TimerHeap::fire_due(Clock::time_point now) noexcept {
   Guard guard(lock_);
-  // Bounded, because a callback may arm an alarm that is due again.
-  for (std::size_t left = entries_.size(); firing_thread_ == nullptr; --left) {
+  // Bounded, because a callback may arm an alarm that is due again. An entry may come up twice.
+  for (std::size_t left = 2 * entries_.size(); firing_thread_ == nullptr; --left) {
     if (left == 0 || entries_.empty() || entries_.front().deadline > now) {
       if (!entries_.empty()) earliest_.store(entries_.front().deadline);
       return std::exchange(was_rearmed_, false);
     }
-    if (Alarm* alarm = pop_entry()) {
-      call(*alarm, alarm->callback_, guard);
+    if (const Slot* slot = pop_entry()) {
+      Alarm& alarm = *slot->alarm;
+      erase(alarm);
+      call(alarm, alarm.callback_, guard);
     } else if (left % kEntriesPerHold == 0) {
       let_others_in(guard);
     }
@@ -107,21 +109,24 @@ bool TimerHeap::fire_due(Clock::time_point now) noexcept {
 void TimerHeap::drain(bool is_simulated) noexcept {
   Runtime* heir = nullptr;
   for (Guard guard(lock_); !entries_.empty(); let_others_in(guard)) {
-    const Entry entry = entries_.front();
-    Alarm* alarm = slots_[entry.slot];
+    const Alarm* first = slots_[entries_.front().slot].alarm;
     const bool moves =
-        alarm != nullptr && alarm->kind_ == Alarm::Kind::kOutlivesRuntime && !is_simulated;
+        first != nullptr && first->kind_ == Alarm::Kind::kOutlivesRuntime && !is_simulated;
     if (moves && heir == nullptr) {
       guard.unlock();
       heir = &default_runtime();
       guard.lock();
       continue;
     }
-    pop_entry();
+    const Slot* slot = pop_entry();
+    if (slot == nullptr) continue;
+    Alarm& alarm = *slot->alarm;
+    const Clock::time_point deadline = slot->deadline;
+    erase(alarm);
     if (moves) {
-      bequeath(*alarm, entry.deadline, *heir);
-    } else if (alarm != nullptr && alarm->on_drop_ != nullptr) {
-      call(*alarm, alarm->on_drop_, guard);
+      bequeath(alarm, deadline, *heir);
+    } else if (alarm.on_drop_ != nullptr) {
+      call(alarm, alarm.on_drop_, guard);
     }
   }
 }
@@ -158,21 +163,24 @@ void TimerHeap::call(Alarm& alarm, Alarm::Callback callback, Guard& guard) noexc
 }
 
 bool TimerHeap::insert(Alarm& alarm, Clock::time_point deadline) noexcept try {
-  if (entries_.size() >= 2 * armed_ + kFewestEntriesToSweep) {
-    entries_.size() <= kEntriesPerHold ? drop_disarmed_entries() : drop_some_disarmed_entries();
-  }
   if (free_slots_.empty()) {
-    slots_.push_back(nullptr);
+    slots_.emplace_back();
     free_slots_.reserve(slots_.capacity());  // so that freeing a slot cannot fail
     free_slots_.push_back(slots_.size() - 1);
   }
   alarm.slot_ = free_slots_.back();
   free_slots_.pop_back();
-  slots_[alarm.slot_] = &alarm;
   ++armed_;
   deadline = std::max(deadline, Clock::time_point());
-  entries_.push_back({deadline, alarm.slot_});
-  std::push_heap(entries_.begin(), entries_.end());
+  Slot& slot = slots_[alarm.slot_];
+  slot.alarm = &alarm;
+  slot.deadline = deadline;
+  if (slot.entry_deadline <= deadline) return false;
+
+  push_entry(alarm.slot_);
+  if (entries_.size() >= 2 * armed_ + kFewestEntriesToSweep) {
+    entries_.size() <= kEntriesPerHold ? drop_disarmed_entries() : drop_some_disarmed_entries();
+  }
   if (deadline >= earliest_.load(kRelaxed)) return false;
   // Sequentially consistent: we read the lookout's deadline next, and it does the reverse.
   earliest_.store(deadline);
@@ -184,7 +192,8 @@ bool TimerHeap::insert(Alarm& alarm, Clock::time_point deadline) noexcept try {
 bool TimerHeap::erase(Alarm& alarm) noexcept {
   const std::size_t slot = std::exchange(alarm.slot_, Alarm::kNotArmed);
   if (slot == Alarm::kNotArmed) return false;
-  slots_[slot] = nullptr;
+  slots_[slot].alarm = nullptr;
+  free_slots_.push_back(slot);
   if (--armed_ != 0) return true;
   earliest_.store(kNoDeadline, kRelaxed);
   entries_.clear();
@@ -198,26 +207,44 @@ bool TimerHeap::erase(Alarm& alarm) noexcept {
   return true;
 }
 
-// Removes the first entry. Returns its alarm, now disarmed, unless it was so already.
-Alarm* TimerHeap::pop_entry() noexcept {
-  const std::size_t slot = entries_.front().slot;
+void TimerHeap::push_entry(std::size_t slot) {
+  slots_[slot].entry_deadline = slots_[slot].deadline;
+  entries_.push_back({slots_[slot].deadline, slot});
+  std::push_heap(entries_.begin(), entries_.end());
+}
+
+// Removes the first entry. Returns its slot if an alarm is armed for that very time, and the caller
+// must then erase the alarm.
+TimerHeap::Slot* TimerHeap::pop_entry() noexcept {
+  const Entry entry = entries_.front();
   std::pop_heap(entries_.begin(), entries_.end());
   entries_.pop_back();
-  free_slots_.push_back(slot);
+  Slot* due = nullptr;
+  if (!abandon_if_disarmed(entry)) {
+    if (Slot& slot = slots_[entry.slot]; slot.deadline == entry.deadline) {
+      slot.entry_deadline = kNoDeadline;
+      due = &slot;
+    } else {
+      push_entry(entry.slot);  // into the room that it left
+    }
+  }
   earliest_.store(entries_.empty() ? kNoDeadline : entries_.front().deadline, kRelaxed);
-  Alarm* alarm = slots_[slot];
-  if (alarm != nullptr) erase(*alarm);
-  return alarm;
+  return due;
+}
+
+// Returns true if no alarm depends on the entry. The caller must then remove it.
+bool TimerHeap::abandon_if_disarmed(const Entry& entry) noexcept {
+  Slot& slot = slots_[entry.slot];
+  if (slot.entry_deadline != entry.deadline) return true;
+  if (slot.alarm != nullptr) return false;
+  slot.entry_deadline = kNoDeadline;
+  return true;
 }
 
 // These two leave `earliest_` as it is, so that whoever waits for that time still covers the later
 // ones.
 void TimerHeap::drop_disarmed_entries() noexcept {
-  std::erase_if(entries_, [this](const Entry& entry) {
-    if (slots_[entry.slot] != nullptr) return false;
-    free_slots_.push_back(entry.slot);
-    return true;
-  });
+  std::erase_if(entries_, [this](const Entry& entry) { return abandon_if_disarmed(entry); });
   std::make_heap(entries_.begin(), entries_.end());
 }
 
@@ -225,8 +252,7 @@ void TimerHeap::drop_some_disarmed_entries() noexcept {
   for (int step = 0; step < kEntriesPerStep; ++step) {
     if (++sweep_position_ >= entries_.size()) sweep_position_ = 0;
     Entry& entry = entries_[sweep_position_];
-    if (slots_[entry.slot] != nullptr) continue;
-    free_slots_.push_back(entry.slot);
+    if (!abandon_if_disarmed(entry)) continue;
     // To the top, from where it can be popped. insert() takes no deadline this early.
     entry.deadline = Clock::time_point::min();
     std::push_heap(entries_.data(), &entry + 1);

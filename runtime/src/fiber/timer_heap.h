@@ -4,9 +4,12 @@
 //  - Heaps are reused but never freed, so an alarm may always lock the heap that it last used.
 //  - An alarm's `heap_` changes only under the lock of the heap that it leaves, and not while its
 //    callback runs there.
-//  - Most alarms are disarmed, so that is cheap: it empties the alarm's slot, and the entry stays
-//    until it is due or the heap is mostly such entries. earliest() may therefore be too early, but
-//    is kNoDeadline if nothing is armed.
+//  - Most alarms are disarmed, so that is cheap: it frees the alarm's slot, and the entry stays.
+//  The
+//    slot's next alarm keeps that entry unless it is due sooner, so a timeout that is set again and
+//    again leaves the heap alone. An entry that comes up early is put back at its alarm's deadline.
+//  - So earliest() may be too early, but is kNoDeadline if nothing is armed.
+//  - Entries without an alarm go when they are due, or when the heap is mostly such entries.
 //  - One thread at a time fires a heap's alarms, and holds no lock during a callback.
 //  - Besides growing its arrays, no holder of the lock does more than a bounded amount of work.
 #pragma once
@@ -55,6 +58,11 @@ class alignas(kCacheLine) TimerHeap {
     // The standard's heaps keep the greatest first.
     bool operator<(const Entry& other) const noexcept { return deadline > other.deadline; }
   };
+  struct Slot {
+    Alarm* alarm = nullptr;
+    Clock::time_point deadline;
+    Clock::time_point entry_deadline = kNoDeadline;  // tells its entry from ones that it gave up
+  };
   using Guard = std::unique_lock<InnerSpinLock>;
 
   TimerHeap() = default;
@@ -64,14 +72,16 @@ class alignas(kCacheLine) TimerHeap {
   void call(Alarm& alarm, Alarm::Callback callback, Guard& guard) noexcept;
   bool insert(Alarm& alarm, Clock::time_point deadline) noexcept;
   bool erase(Alarm& alarm) noexcept;
-  Alarm* pop_entry() noexcept;
+  void push_entry(std::size_t slot);
+  Slot* pop_entry() noexcept;
+  bool abandon_if_disarmed(const Entry& entry) noexcept;
   void drop_disarmed_entries() noexcept;
   void drop_some_disarmed_entries() noexcept;
   void bequeath(Alarm& alarm, Clock::time_point deadline, Runtime& heir) noexcept;
 
   InnerSpinLock lock_;
   std::vector<Entry> entries_;
-  std::vector<Alarm*> slots_;  // one per entry, or free
+  std::vector<Slot> slots_;
   std::vector<std::size_t> free_slots_;
   std::size_t armed_ = 0;
   std::size_t sweep_position_ = 0;
