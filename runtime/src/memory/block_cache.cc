@@ -20,7 +20,8 @@ namespace {
 using Block = BlockCache::Block;
 
 constexpr std::size_t kBatchBytes = std::size_t{16} * 1024;
-constexpr std::size_t kDepotBatches = 64;
+constexpr std::size_t kFewestDepotBatches = 64;
+constexpr std::size_t kDepotBatchesPerSlab = 2;
 constexpr std::size_t kHeapStep = std::size_t{56} * 1024;  // twice this is too small for mmap
 
 struct Depot {
@@ -30,6 +31,7 @@ struct Depot {
 };
 
 std::array<Depot, BlockCache::kSizeClasses> depots;
+constinit InnerAtomic<std::size_t> depot_limit(kFewestDepotBatches);
 
 // Made on first use, and destroyed when the thread ends.
 [[gnu::tls_model("initial-exec")]] constinit thread_local BlockCache* thread_blocks = nullptr;
@@ -77,16 +79,16 @@ void free_list(Block* block) noexcept {
   while (block != nullptr) free_to_heap(std::exchange(block, block->next), kCacheLine);
 }
 
-Block* take_batch(Depot& depot) noexcept {
+Block* take_batch(Depot& depot, std::size_t batches_to_leave = 0) noexcept {
   const std::lock_guard guard(depot.lock);
-  if (depot.count == 0) return nullptr;
+  if (depot.count <= batches_to_leave) return nullptr;
   --depot.count;
   return std::exchange(depot.batches, depot.batches->next_batch);
 }
 
 void put_batch(Depot& depot, Block* batch) noexcept {
   std::unique_lock guard(depot.lock);
-  if (depot.count < kDepotBatches) {
+  if (depot.count < depot_limit.load(kRelaxed)) {
     ++depot.count;
     batch->next_batch = std::exchange(depot.batches, batch);
     return;
@@ -125,6 +127,16 @@ GORO_OPAQUE bool make_cache() noexcept {
 
 }  // namespace
 
+void widen_depots() noexcept { depot_limit.fetch_add(kDepotBatchesPerSlab, kRelaxed); }
+
+void narrow_depots() noexcept {
+  depot_limit.fetch_sub(kDepotBatchesPerSlab, kRelaxed);
+  if (sanitizer_present()) return;
+  for (Depot& depot : depots) {
+    while (Block* batch = take_batch(depot, depot_limit.load(kRelaxed))) free_list(batch);
+  }
+}
+
 BlockCache::~BlockCache() {
   for (const Shelf& shelf : shelves_) {
     free_list(shelf.open);
@@ -138,7 +150,9 @@ inline void* BlockCache::take(std::size_t size_class) noexcept {
     return refill_and_take(size_class);
   }
   --shelf.count;
-  return std::exchange(shelf.open, shelf.open->next);
+  Block* block = std::exchange(shelf.open, shelf.open->next);
+  __builtin_prefetch(shelf.open, 1);
+  return block;
 }
 
 [[gnu::noinline]] void* BlockCache::refill_and_take(std::size_t size_class) noexcept {

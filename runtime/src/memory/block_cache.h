@@ -3,7 +3,8 @@
 // Invariants:
 //  - A thread keeps at most two batches of each size. Whole batches move through a shared depot, so
 //    a thread that only frees feeds one that only allocates.
-//  - The depot is bounded too, and the rest goes back to the heap.
+//  - The depot is bounded too, and the rest goes back to the heap. The bound follows the number of
+//    stacks, so that a wave of fibers that finds its stacks warm finds its records too.
 //  - Under a sanitizer nothing is cached, or a use after free would go unseen.
 #pragma once
 
@@ -46,5 +47,9 @@ class BlockCache {
   std::array<Shelf, kSizeClasses> shelves_;
   std::size_t bytes_from_heap_ = 0;  // since it last grew ahead
 };
+
+// For each slab of stacks that is mapped or unmapped.
+void widen_depots() noexcept;
+void narrow_depots() noexcept;
 
 }  // namespace goro::detail

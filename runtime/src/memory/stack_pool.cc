@@ -12,6 +12,7 @@
 #include <new>
 #include <utility>
 
+#include "memory/block_cache.h"
 #include "os/fatal.h"
 #include "os/sanitizer_support.h"
 
@@ -70,6 +71,7 @@ Slab& carve_slab(std::size_t stack_size, std::span<std::byte>& room) noexcept tr
   }
   slab->in_stack_map = add_to_stack_map(*slab, room.data(), length_of(*slab));
   room = room.subspan(length_of(*slab));
+  widen_depots();
   return *slab.release();
 } catch (const std::bad_alloc&) {
   fail_out_of_memory(kPurpose, sizeof(Slab));
@@ -114,6 +116,7 @@ void unmap_slab(Slab* slab) noexcept {
   remove_from_stack_map(slab->in_stack_map);
   munmap(start_of(*slab), length_of(*slab));
   delete slab;
+  narrow_depots();
 }
 
 }  // namespace

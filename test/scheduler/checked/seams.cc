@@ -18,6 +18,7 @@
 #include "machine/atomics.h"
 #include "machine/heap.h"
 #include "machine/machine.h"
+#include "memory/block_cache.h"
 #include "memory/leak_check.h"
 #include "memory/stack_guard.h"
 #include "memory/stack_map.h"
@@ -121,6 +122,8 @@ void* allocate_block(std::size_t size, std::size_t alignment) noexcept {
 void free_block(void* block, std::size_t /*size*/, std::size_t /*alignment*/) noexcept {
   machine::deallocate(block);
 }
+void widen_depots() noexcept {}
+void narrow_depots() noexcept {}
 
 std::size_t page_size() noexcept { return 4096; }
 std::size_t guard_size() noexcept { return 0; }
