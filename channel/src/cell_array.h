@@ -209,7 +209,7 @@ class CellArray {
   bool is_settled(Ticket sent, Ticket received) noexcept;
   bool begin_removal() noexcept;
   bool leave_orphan() noexcept;
-  std::uint64_t count_owners(Segment& segment) noexcept;
+  std::uint64_t count_owners(Segment& segment, Ticket issued) noexcept;
 
   // Channel lays these out in cache lines. These end the one that every operation reads.
   std::array<Cursor, 2> cursors_;

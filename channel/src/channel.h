@@ -211,7 +211,8 @@ class Channel {
   // Sending, in send.cc.
   SenderTicket take_sender_ticket() noexcept;
   void go_on_sending(void* value, std::source_location site, SenderTicket ticket);
-  void wait_for_receiver(void* value, std::source_location site, Ticket s, Slot slot);
+  void wait_for_receiver(void* value, std::source_location site, Ticket s, Cell& cell,
+                         Segment& segment);
   Outcome heed_flags(Operation& operation) noexcept;
   template <Mode kMode>
   Outcome send_with(SenderTicket ticket, Operation& operation, std::source_location site) noexcept;
@@ -238,7 +239,8 @@ class Channel {
   // If `is_sender_due`, the caller has seen that a sender holds the same ticket.
   void go_on_receiving(void* optional, std::source_location site, ReceiverTickets tickets,
                        bool is_sender_due = false);
-  void wait_for_sender(void* optional, std::source_location site, Ticket r, Slot slot);
+  void wait_for_sender(void* optional, std::source_location site, Ticket r, Cell& cell,
+                       Segment& segment);
   template <Mode kMode>
   Outcome update_cell_receive(Operation& operation, const Slot& slot, ReceiverTickets tickets,
                               std::source_location site, bool is_sender_due = false) noexcept;

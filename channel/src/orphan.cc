@@ -2,12 +2,10 @@
 //
 // Invariants:
 //  - No call begins. Calls that are still returning hold a ticket, and are waited for.
-//  - After them, only the owners of parked or interrupted cells come, each to leave once. No node
-//  is
-//    unlinked any more.
-//  - `orphan_owners_` is counted down from the start and up at the end, so exactly one caller,
-//  owner
-//    or orphan, sees it come to zero.
+//  - After them, only the owners of parked or interrupted cells come, each to leave once. Nodes
+//    are no longer unlinked.
+//  - `orphan_owners_` is counted down from the start and up at the end, so exactly one caller sees
+//    it come to zero: an owner, or orphan().
 #include <goro/detail/spin_lock.h>
 
 #include "cell_array.h"
@@ -30,7 +28,7 @@ bool CellArray::orphan(const ElementType& type) noexcept {
   for (Ticket ticket = 0; ticket < std::max(sent, received);) {
     const Visit visit(*this, ticket);
     if (Segment* segment = visit.segment()) {
-      owners += count_owners(*segment);
+      owners += count_owners(*segment, std::max(sent, received));
       for (ticket = std::max(ticket, received);
            type.has_destructor && ticket < std::min(sent, visit.end()); ++ticket) {
         Cell& cell = *cell_in(*segment, ticket);
@@ -52,11 +50,12 @@ inline bool CellArray::is_settled(Ticket sent, Ticket received) noexcept {
   return true;
 }
 
-// Returns how many owners of the segment's cells will still call leave_orphan().
-std::uint64_t CellArray::count_owners(Segment& segment) noexcept {
+// Returns how many owners of the segment's cells will still call leave_orphan(). Only cells below
+// `issued` can have one.
+std::uint64_t CellArray::count_owners(Segment& segment, Ticket issued) noexcept {
   const std::size_t size = size_of(segment);
   std::uint32_t owned = 0;
-  for (std::size_t index = 0; index < size; ++index) {
+  for (std::size_t index = 0; index < size && segment.begin + index < issued; ++index) {
     const CellState state = segment.cell(index, layout_.stride).state.load(kAcquire);
     if (is_coroutine(state) || is_interrupted(state)) ++owned;
   }

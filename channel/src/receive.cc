@@ -246,10 +246,10 @@ template <Mode kMode>
 
 // For the first to come to a rendezvous.
 [[gnu::noinline]] void Channel::wait_for_sender(void* optional, std::source_location site, Ticket r,
-                                                Slot slot) {
+                                                Cell& cell, Segment& segment) {
   assume_no_tsan();
   Operation operation{
-      .channel = this, .value = optional, .segment = slot.segment, .cell = slot.cell, .ticket = r};
+      .channel = this, .value = optional, .segment = &segment, .cell = &cell, .ticket = r};
   if (!try_park_quickly<Direction::kReceive>(operation, site)) {
     return operation.channel->go_on_receiving(operation.value, site, {operation.ticket});
   }
@@ -280,7 +280,8 @@ template <std::size_t kSize>
       }
     } else if (state == CellState::EMPTY) {
       const Ticket s = cells_.read(kSenders);
-      if (r >= s && !has_standby()) return wait_for_sender(optional, site, r, slot);
+      if (r >= s && !has_standby())
+        return wait_for_sender(optional, site, r, *slot.cell, *slot.segment);
       if (r < cells_.sender_tickets(s)) return go_on_receiving(optional, site, tickets, true);
     }
   }

@@ -182,14 +182,15 @@ template <Mode kMode>
   outcome == Outcome::kRetry ? send_and_wait(value, site) : conclude_send(operation, outcome, site);
 }
 
-// For the first to come to a rendezvous.
+// For the first to come to a rendezvous. Given a Slot, g++ would copy it with one wide load,
+// which stalls on the two stores that just made it.
 [[gnu::noinline]] void Channel::wait_for_receiver(void* value, std::source_location site, Ticket s,
-                                                  Slot slot) {
+                                                  Cell& cell, Segment& segment) {
   assume_no_tsan();
   Operation operation{.channel = this,
                       .value = value,
-                      .segment = slot.segment,
-                      .cell = slot.cell,
+                      .segment = &segment,
+                      .cell = &cell,
                       .ticket = s,
                       .direction = Direction::kSend};
   if (!try_park_quickly<Direction::kSend>(operation, site)) {
@@ -209,7 +210,8 @@ template <std::size_t kSize>
       if (s < ticket.known_end) {
         if (try_buffer<kSize>(*slot.cell, state, value)) return;
       } else if (ticket.known_end == 0) {
-        if (s >= cells_.read(kReceivers)) return wait_for_receiver(value, site, s, slot);
+        if (s >= cells_.read(kReceivers))
+          return wait_for_receiver(value, site, s, *slot.cell, *slot.segment);
         if (try_buffer<kSize>(*slot.cell, state, value)) return;
       }
     } else if (is_coroutine_rcv(state)) {

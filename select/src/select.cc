@@ -219,7 +219,7 @@ static_assert(std::is_standard_layout_v<CaseRecord> && offsetof(CaseRecord, oper
 
 int run_select(std::span<CaseRecord> cases, Preference preference, std::source_location site) {
   schedule_point();
-  const int winner = choose_case(cases, preference, site);
+  const int winner = call_hot<choose_case>(cases, preference, site);
   schedule_point();
   return winner;
 }

@@ -201,7 +201,7 @@ GORO_OPAQUE Waiter& begin_wait_quickly(const char* what, const void* object,
   if (tsan_present()) __builtin_unreachable();
   FiberState* fiber = thread_state.role.fiber;
   if (fiber == nullptr) return begin_thread_wait(what, object, site);
-  fiber->begin_wait({what, object, site}, Interruptible::kYes);
+  fiber->open_wait({what, object, site}, fiber->accepts_interrupts());
   return *fiber;
 }
 

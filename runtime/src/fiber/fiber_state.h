@@ -80,6 +80,8 @@ class FiberState final : public Waiter {
   LocalValues locals;
 
  private:
+  friend Waiter& begin_wait_quickly(const char* what, const void* object,
+                                    std::source_location site) noexcept;
   struct Joiner;
   enum ThreadWait : std::uint8_t { kLeavesThread, kBlocksThread, kFrozen };
 
@@ -93,7 +95,9 @@ class FiberState final : public Waiter {
   [[nodiscard]] bool accepts_interrupts() const noexcept override;
   void suspend_slowly(Clock::time_point deadline) noexcept;
   void resume_slowly() noexcept;
-  [[nodiscard]] bool is_ordinary() const noexcept { return !is_checked && thread_locks == 0; }
+  [[nodiscard]] bool is_ordinary() const noexcept {
+    return (static_cast<std::uint16_t>(is_checked) | thread_locks) == 0;  // one branch
+  }
 
   void (*run_and_destroy_)(void* closure);
   Joiner* joiners_ = nullptr;

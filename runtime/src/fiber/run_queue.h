@@ -58,11 +58,17 @@ class RunQueue {
     size_.store(size() + 1, kRelaxed);
   }
 
-  [[nodiscard, gnu::always_inline]] FiberState* pop() noexcept {
+  // While the lock is biased, it can also take the fiber's `context` in the same hold.
+  [[nodiscard, gnu::always_inline]] FiberState* pop(void** context = nullptr) noexcept {
     if (!has_next() && empty()) return nullptr;
-    const BiasedLock::OwnerGuard guard(lock_);
-    FiberState* fiber = take_next();
-    return fiber != nullptr ? fiber : take_first();
+    return lock_.as_owner([&](bool is_biased) __attribute__((always_inline)) {
+      FiberState* fiber = take_next();
+      if (fiber == nullptr) fiber = take_first();
+      if (is_biased && fiber != nullptr && context != nullptr) {
+        *context = BiasedLock::take_inside(fiber->context);
+      }
+      return fiber;
+    });
   }
 
   // Sends the run-next fiber to the back.
@@ -115,7 +121,7 @@ class RunQueue {
     return fiber;
   }
 
-  FiberState* take_first() noexcept {
+  [[gnu::always_inline]] FiberState* take_first() noexcept {
     List* list = &woken_;
     if (list->empty()) {
       list = spawned_.empty() ? &aside_ : &spawned_;

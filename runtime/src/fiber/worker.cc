@@ -111,12 +111,19 @@ void Worker::add_spawned(FiberState& fiber) noexcept {
 template <Checks kChecks>
 void Worker::park() noexcept {
   if (kChecks == Checks::kOn) report_event(&Observer::on_park, *current_);
-  FiberState* next = next_in_turn();
-  if (next == current_) [[unlikely]] {
-    // It was woken on its way here.
-    return set_current<kChecks>(next);
+  void* context = nullptr;
+  FiberState* next = take_step() ? queue_.pop(&context) : nullptr;
+  if (context == nullptr || exceptions_->is_in_use()) [[unlikely]] {
+    return park_slowly<kChecks>(next, context);
   }
-  switch_to<kChecks>(next);
+  if (current_ == nullptr) __builtin_unreachable();
+  leave_for<kChecks>(next, context);
+}
+
+template <Checks kChecks>
+[[gnu::noinline]] void Worker::park_slowly(FiberState* next, void* context) noexcept {
+  if (next == current_) return set_current<kChecks>(next);  // it was woken on its way here
+  context != nullptr ? leave_for<kChecks>(next, context) : switch_to<kChecks>(next);
 }
 
 void Worker::yield() noexcept {
@@ -127,12 +134,9 @@ void Worker::yield() noexcept {
   switch_to<Checks::kOn>(nullptr);
 }
 
-// Null means the scheduler context.
-[[gnu::always_inline]] inline FiberState* Worker::next_in_turn() noexcept {
-  if (switches_left_-- <= 0 || needs_attention_.load(kRelaxed)) [[unlikely]] {
-    return nullptr;
-  }
-  return queue_.pop();
+// Returns false if the turn is over.
+[[gnu::always_inline]] inline bool Worker::take_step() noexcept {
+  return --switches_left_ >= 0 && !needs_attention_.load(kRelaxed);
 }
 
 // Null if the fiber is still switching out on another thread, or is being inspected.
@@ -198,7 +202,7 @@ template <Checks kChecks>
   fiber.finish();
   counts_.finished.add();
 
-  FiberState* next = next_in_turn();
+  FiberState* next = take_step() ? queue_.pop() : nullptr;
   if (next != nullptr && next->stack == nullptr && next->stack_size() == stack.size() &&
       (kChecks == Checks::kOff || !sanitizer_present())) {
     occupy(stack, next);
@@ -235,7 +239,7 @@ template <Checks kChecks>
 [[gnu::always_inline]] inline void Worker::leave_for(FiberState* next, void* context) noexcept {
   constexpr bool kChecked = kChecks == Checks::kOn;
   const ExceptionState exceptions = *exceptions_;
-  const bool has_exceptions = exceptions.caught != nullptr || exceptions.uncaught != 0;
+  const bool has_exceptions = exceptions.is_in_use();
   if (has_exceptions) *exceptions_ = {};
   if (kChecked && current_ != nullptr) check_canary(*current_);
   if (kChecked && asan_present()) {

@@ -124,13 +124,17 @@ class alignas(kCacheLine) Worker {
  private:
   // The Itanium C++ ABI's __cxa_eh_globals.
   struct ExceptionState {
+    [[nodiscard]] bool is_in_use() const noexcept { return caught != nullptr || uncaught != 0; }
+
     void* caught = nullptr;
     unsigned uncaught = 0;
   };
 
   [[noreturn]] static void fiber_main(Transfer transfer) noexcept;
   void queue_woken(FiberState& fiber) noexcept;
-  FiberState* next_in_turn() noexcept;
+  template <Checks kChecks>
+  void park_slowly(FiberState* next, void* context) noexcept;
+  bool take_step() noexcept;
   void* take_context(FiberState* fiber) noexcept;
   void* start(FiberState& fiber) noexcept;
   void occupy(Stack& stack, FiberState* fiber) noexcept;

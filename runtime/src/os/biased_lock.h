@@ -10,6 +10,7 @@
 #pragma once
 
 #include <atomic>
+#include <mutex>
 
 #include <goro/detail/atomic.h>
 #include <goro/detail/spin_lock.h>
@@ -40,13 +41,31 @@ class BiasedLock {
     const bool is_biased_;
   };
 
+  // Calls `section(is_biased)` as under an OwnerGuard, with one copy of its code for each answer.
+  template <class Section>
+  [[gnu::always_inline]] auto as_owner(Section section) noexcept {
+    if (try_enter()) {
+      const auto result = section(true);
+      leave();
+      return result;
+    }
+    const std::lock_guard guard(spin_lock_);
+    return section(false);
+  }
+
   // The owner's `slot.exchange(nullptr)`, for a slot that others touch only during a Suspension.
   [[nodiscard, gnu::always_inline]] void* take(InnerAtomic<void*>& slot) noexcept {
     if (!try_enter()) return slot.exchange(nullptr, kAcquire);
+    void* value = take_inside(slot);
+    leave();
+    return value;
+  }
+
+  // The same for an owner that holds the lock, and finds it biased.
+  [[gnu::always_inline]] static void* take_inside(InnerAtomic<void*>& slot) noexcept {
     void* value = slot.load(kAcquire);
     // Or this would wipe out a value that has just arrived.
     if (value != nullptr) slot.store(nullptr, kRelaxed);
-    leave();
     return value;
   }
 

@@ -51,8 +51,7 @@ class Waiter {
   // Opens a wait. Publishing it must take a lock or a read-modify-write, which keeps park() from
   // missing a concurrent interrupt.
   void begin_wait(const WaitReason& reason, Interruptible interruptible) noexcept {
-    describe(reason, interruptible);
-    state_.store_before_rmw(open_state());
+    open_wait(reason, interruptible == Interruptible::kYes && accepts_interrupts());
   }
 
   // Ends a wait that begin_wait() opened and that was never published. An interrupt stays pending.
@@ -83,7 +82,8 @@ class Waiter {
   // A select's counterpart of begin_wait(). Registration ends in one of two ways: it opens the
   // wait, which fails if a waker turned the select away, or it is dropped.
   void begin_registration(const WaitReason& reason) noexcept {
-    describe(reason, Interruptible::kYes);
+    reason_ = reason;
+    interruptible_ = accepts_interrupts();
     state_.store(kRegistering, kRelaxed);
   }
   [[nodiscard]] bool finish_registration() noexcept { return decide(kRegistering, open_state()); }
@@ -133,6 +133,13 @@ class Waiter {
   // False for a plain thread, and for a fiber that is unwinding.
   [[nodiscard]] virtual bool accepts_interrupts() const noexcept = 0;
 
+  // begin_wait(), for a caller that has asked accepts_interrupts() without a virtual call.
+  void open_wait(const WaitReason& reason, bool interruptible) noexcept {
+    reason_ = reason;
+    interruptible_ = interruptible;
+    state_.store_before_rmw(open_state());
+  }
+
   [[nodiscard]] bool try_time_out() noexcept { return decide(open_state(), kTimedOut); }
 
  private:
@@ -155,10 +162,6 @@ class Waiter {
     return interruptible_ ? kOpen : kOpenUninterruptible;
   }
   bool decide(State from, State to) noexcept { return state_.compare_exchange(from, to); }
-  void describe(const WaitReason& reason, Interruptible interruptible) noexcept {
-    reason_ = reason;
-    interruptible_ = interruptible == Interruptible::kYes && accepts_interrupts();
-  }
   Claim meet_registering(const Waiter* claimant) noexcept;
   void consume_interrupt() noexcept;
 
