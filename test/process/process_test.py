@@ -76,7 +76,8 @@ class ExitTest(Case):
                 self.leave(way, obstacle, writer, stderr=writer)
                 self.assertIn("goro: ", output.read())
 
-        self.at_once(check, itertools.product(["panic", "sigquit"], ["full", "flood_of_puts"]))
+        self.at_once(check, itertools.product(["panic", "sigquit"],
+                                              ["full", "flood_of_puts", "flood_of_writes"]))
 
     def test_a_report_comes_out_though_stdout_is_closed(self) -> None:
         reader, writer = os.pipe()

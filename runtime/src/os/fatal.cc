@@ -56,6 +56,7 @@ void begin_report() noexcept {
   sigaddset(&write_errors, SIGXFSZ);
   pthread_sigmask(SIG_BLOCK, &write_errors, nullptr);
   if (claim_exit()) flush_output(kPatienceBeforeReport);
+  if (report_fd.load() == STDERR_FILENO) report_fd.store(reserve_stderr());
 }
 
 }  // namespace
@@ -92,7 +93,7 @@ void write_to_stderr(std::string_view text) noexcept {
   static constinit std::atomic<bool> is_stuck = false;
   const int saved_errno = errno;
   const Clock::duration patience = is_stuck.load() ? Clock::duration::zero() : kReaderPatience;
-  is_stuck.store(!Outlet(STDERR_FILENO, Outlet::Use::kReport).write(text, patience));
+  is_stuck.store(!Outlet(report_fd.load(), Outlet::Use::kReport).write(text, patience));
   errno = saved_errno;
 }
 

@@ -6,6 +6,8 @@
 //  - Each way out ends, whatever other threads hold and whoever reads the output.
 #pragma once
 
+#include <unistd.h>
+
 #include <atomic>
 #include <cstddef>
 #include <string_view>
@@ -38,6 +40,9 @@ void wait_for_other_exit() noexcept;
 // Called on the dying thread after a report, just before the exit. Must be safe in a signal
 // handler.
 inline constinit std::atomic<void (*)() noexcept> last_words = nullptr;
+
+// Standard error, or once a report has begun, what reserve_stderr() gave.
+inline constinit std::atomic<int> report_fd = STDERR_FILENO;
 
 // Exits with status 2, at once.
 [[noreturn]] void exit_after_report() noexcept;

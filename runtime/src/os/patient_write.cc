@@ -35,6 +35,22 @@ ssize_t write_what_fits(int fd, std::string_view text) noexcept {
 
 }  // namespace
 
+int reserve_stderr() noexcept {
+  struct stat pipe{};
+  if (fstat(STDERR_FILENO, &pipe) != 0 || !S_ISFIFO(pipe.st_mode)) return STDERR_FILENO;
+  const int reserved = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+  if (reserved < 0) return STDERR_FILENO;
+  const int nowhere = open("/dev/null", O_WRONLY | O_CLOEXEC);
+  for (const int fd : {STDOUT_FILENO, STDERR_FILENO}) {
+    struct stat status{};
+    if (nowhere >= 0 && fstat(fd, &status) == 0 && status.st_dev == pipe.st_dev &&
+        status.st_ino == pipe.st_ino) {
+      dup2(nowhere, fd);
+    }
+  }
+  return reserved;
+}
+
 bool Outlet::is_file() const noexcept {
   struct stat status{};
   return fstat(fd_, &status) == 0 && (S_ISREG(status.st_mode) || S_ISBLK(status.st_mode));

@@ -49,4 +49,9 @@ class Outlet {
   bool was_enlarged_ = false;
 };
 
+// For a process that is about to end. If standard error is a pipe, returns a new descriptor for it,
+// and discards what the program writes there from now on, which would take the room that is made
+// for a report. Otherwise returns standard error.
+int reserve_stderr() noexcept;
+
 }  // namespace goro::detail

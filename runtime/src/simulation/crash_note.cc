@@ -121,7 +121,7 @@ __attribute__((no_sanitize("address", "thread", "undefined"))) void CrashNote::p
   while (text != nullptr && *text != '\0') {
     const volatile char* end = text;  // or this would become strlen()
     while (*end != '\0') ++end;
-    const long written = syscall(SYS_write, STDERR_FILENO, text, end - text);
+    const long written = syscall(SYS_write, report_fd.load(), text, end - text);
     if (written <= 0) return;
     text += written;
   }
