@@ -171,6 +171,7 @@ class Channel {
   static constexpr Flags kClosing = 8;     // a closer has been chosen, and S is or will be marked
   static constexpr Flags kClosed = 16;     // its sweep is over
   static constexpr Flags kContended = 32;  // the next sender gives way: see Pacer
+  static constexpr Flags kCrowded = 64;    // see watch_in_crowd()
   static constexpr Flags kConcernSenders = kDrops | kClosing | kContended;
   static constexpr Flags kConcernReceivers = kFed | kClosing;
 
@@ -247,6 +248,7 @@ class Channel {
   template <Mode kMode>
   Outcome arrive_first(Operation& operation, const Slot& slot, ReceiverTickets tickets,
                        CellState seen, std::source_location site) noexcept;
+  bool watch_in_crowd(const Cell& cell, CellState seen) noexcept;
   template <std::size_t kSize>
   void meet_sender(Cell& cell, Operation& sender, void* optional) noexcept;
   void take_from_sender(Slot slot, Ticket b, Operation& sender, void* optional,

@@ -12,6 +12,9 @@ namespace {
 // A sender that has its ticket is usually a cache miss or two away, and poisoning costs both a
 // retry.
 constexpr int kSpinsBeforePoisoning = kMinimalLimits ? 0 : 128;
+// So many senders between two loads of a receiver mean that cores queue for S's cache line.
+constexpr Ticket kCrowd = 24;
+constexpr int kSpinsInCrowd = 512;
 
 }  // namespace
 
@@ -126,6 +129,17 @@ template <Mode kMode>
   return take_from_standby(operation.value, claimant) ? Outcome::kDone : Outcome::kRetry;
 }
 
+// Where senders queue for S's cache line, reading it holds them all up, and takes as long as the
+// value does to come. Returns true if the cell has changed from `seen`.
+[[gnu::noinline]] bool Channel::watch_in_crowd(const Cell& cell, CellState seen) noexcept {
+  for (int spin = 0; spin < kSpinsInCrowd; ++spin) {
+    cpu_relax();
+    if (cell.state.load(kRelaxed) != seen) return true;
+  }
+  change_flag(kCrowded, false, kRelaxed);
+  return false;
+}
+
 // The paper's updCellRcv.
 template <Mode kMode>
 [[gnu::always_inline]] inline Outcome Channel::update_cell_receive(Operation& operation,
@@ -165,8 +179,11 @@ template <Mode kMode>
 
     // Having seen the sender's ticket once, we only watch the cell.
     if (!is_sender_due && linger<kMode>(cell, state)) continue;
+    const bool may_watch = kMode == Mode::kBlock && !kMinimalLimits && !is_sender_due;
+    if (may_watch && has_hint(kCrowded) && watch_in_crowd(cell, state)) continue;
     const Ticket s = is_sender_due ? r + 1 : cells_.read(kSenders);
     if (r < cells_.sender_tickets(s)) {
+      if (may_watch && s - r >= kCrowd && !is_rendezvous()) change_flag(kCrowded, true, kRelaxed);
       is_sender_due = true;
       if (spins < kSpinsBeforePoisoning) {
         ++spins;
