@@ -29,17 +29,17 @@ class _Curve:
         return Case(self.row, MODEL, cores, changes=changes)
 
 
-# 0.1.0's figures come from this model around that release's channel/ and select/. They must be
-# taken again if the model's rules or costs change.
+# 0.1.0's figures come from this model around that release's channel/ and select/, as commit
+# 03c5ec9 has them. They must be taken again if the model's rules, costs or sizes change.
 _CURVES = [
     _Curve("Rendezvous, a fiber per core", "model/0", 0,
-           (7.21, 1.48, 2.61, 4.48, 5.29, 2.48, 1.94, 1.48)),
+           (7.21, 1.60, 2.90, 4.75, 5.25, 2.50, 1.97, 1.51)),
     _Curve("Rendezvous, 1,000 fibers", "model/0", 1000,
-           (7.21, 2.73, 3.85, 5.13, 4.66, 2.65, 2.06, 1.57)),
+           (7.21, 2.87, 4.21, 5.46, 4.79, 2.72, 2.13, 1.59)),
     _Curve("Capacity 64, a fiber per core", "model/64", 0,
-           (8.56, 4.83, 5.04, 6.83, 4.95, 2.68, 2.13, 1.46)),
+           (8.56, 4.88, 4.99, 6.71, 4.91, 2.66, 2.12, 1.50)),
     _Curve("Capacity 64, 1,000 fibers", "model/64", 1000,
-           (8.05, 4.99, 6.72, 7.37, 4.30, 2.97, 2.36, 1.69)),
+           (8.43, 4.80, 5.44, 7.34, 4.41, 2.89, 2.28, 1.63)),
 ]
 
 
