@@ -73,8 +73,9 @@ std::vector<const Sighting*> find_suspects(const Survey& survey, const std::vect
   const auto rank = [](const Sighting* seen) {
     return std::pair(seen->obstacle.is_lock(), in_simulation() ? 0 : seen->waited.count());
   };
-  std::stable_sort(suspects.begin(), suspects.end(),
-                   [&](const Sighting* a, const Sighting* b) { return rank(a) > rank(b); });
+  std::sort(suspects.begin(), suspects.end(), [&](const Sighting* a, const Sighting* b) {
+    return rank(a) != rank(b) ? rank(a) > rank(b) : a < b;
+  });
   return suspects;
 }
 

@@ -154,8 +154,9 @@ void Report::add_fibers(std::span<const Sighting* const> fibers) {
 
 void Report::add_crowd(Crowd& crowd) {
   if (times_ == Times::kShown) {
-    std::stable_sort(crowd.begin(), crowd.end(),
-                     [](const Sighting* a, const Sighting* b) { return a->waited > b->waited; });
+    std::sort(crowd.begin(), crowd.end(), [](const Sighting* a, const Sighting* b) {
+      return a->waited != b->waited ? a->waited > b->waited : a < b;
+    });
   }
   const Sighting& first = *crowd.front();
   const bool waits = first.state == Sighting::State::kWaiting;

@@ -21,8 +21,8 @@ std::vector<FiberRef> list_fibers(Runtime* runtime) {
     std::vector<FiberRef> own = visible.fibers();
     std::move(own.begin(), own.end(), std::back_inserter(fibers));
   });
-  std::stable_sort(fibers.begin(), fibers.end(),
-                   [](const FiberRef& a, const FiberRef& b) { return a->id < b->id; });
+  std::sort(fibers.begin(), fibers.end(),
+            [](const FiberRef& a, const FiberRef& b) { return a->id < b->id; });
   return fibers;
 }
 
