@@ -4,9 +4,13 @@
 
 #include <algorithm>
 #include <array>
+#include <charconv>
 #include <chrono>
 #include <cstdlib>
 #include <memory>
+#include <span>
+#include <string_view>
+#include <vector>
 
 #include <absl/debugging/symbolize.h>
 #include <absl/strings/match.h>
@@ -21,6 +25,29 @@ bool is_plumbing(const std::string& function) {
                                     "std::__invoke",  "std::__apply",    "std::apply<"};
   return std::any_of(kPrefixes.begin(), kPrefixes.end(),
                      [&](const char* prefix) { return absl::StartsWith(function, prefix); });
+}
+
+// The qualified name that a mangled one begins with, for forms that are newer than the demanglers.
+std::string leading_name(const std::string& mangled) {
+  std::string_view rest = mangled;
+  rest.remove_prefix(std::min(rest.find_first_not_of("_ZNKL"), rest.size()));
+  std::vector<std::string_view> parts;
+  if (rest.starts_with("St")) {
+    parts.emplace_back("std");
+    rest.remove_prefix(2);
+  }
+  for (;;) {
+    std::size_t length = 0;
+    rest.remove_prefix(static_cast<std::size_t>(
+        std::from_chars(rest.data(), rest.data() + rest.size(), length).ptr - rest.data()));
+    if (length == 0 || length > rest.size()) break;
+    parts.push_back(rest.substr(0, length));
+    rest.remove_prefix(length);
+  }
+  if (parts.empty()) return mangled;
+  std::string name(parts.front());
+  for (const std::string_view part : std::span(parts).subspan(1)) name.append("::").append(part);
+  return name + (rest.starts_with('I') ? "<>()" : "()");
 }
 
 }  // namespace
@@ -72,6 +99,7 @@ const std::string& Symbolizer::symbol(void* address) {
     name = absl::Symbolize(address, buffer.data(), buffer.size()) ? buffer.data() : "(unknown)";
     // Abseil's demangler gives up on some names.
     if (absl::StartsWith(name, "_Z")) name = demangled(name.c_str());
+    if (absl::StartsWith(name, "_Z")) name = leading_name(name);
   }
   return name;
 }
