@@ -48,6 +48,8 @@ void settle_in_process() noexcept {
   });
 }
 
+bool under_valgrind() noexcept { return valgrind::is_present(); }
+
 void note_use_of_process() noexcept { refuse_if_forked(); }
 
 void prepare_process() {

@@ -44,6 +44,7 @@ absl::Status describe_end(const siginfo_t& end) {
 // A descriptor that becomes readable when the process ends, or -1.
 int open_process([[maybe_unused]] pid_t pid) {
 #ifdef SYS_pidfd_open
+  if (detail::under_valgrind()) return -1;
   return static_cast<int>(syscall(SYS_pidfd_open, pid, 0));
 #else
   return -1;

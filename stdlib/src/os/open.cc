@@ -13,6 +13,7 @@
 
 #include <goro/blocking.h>
 #include <goro/clock.h>
+#include <goro/detail/services.h>
 #include <goro/os.h>
 
 #include "failure.h"
@@ -30,6 +31,7 @@ int open_if_cached(const std::string& path, int flags) noexcept {
   static constinit detail::InnerAtomic<bool> unavailable;
   constexpr std::uint64_t kResolveCached = 0x20;  // RESOLVE_CACHED, of Linux 5.12
   if ((flags & (O_CREAT | O_TRUNC)) != 0 || unavailable.load(detail::kRelaxed)) return -1;
+  if (detail::under_valgrind()) return -1;
   const std::array<std::uint64_t, 3> how = {static_cast<unsigned>(flags), 0, kResolveCached};
   const long fd = syscall(SYS_openat2, AT_FDCWD, path.c_str(), how.data(), sizeof(how));
   if (detail::error_of(fd) == ENOSYS) unavailable.store(true, detail::kRelaxed);

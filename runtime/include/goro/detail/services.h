@@ -25,6 +25,9 @@ std::uint32_t random_below(std::uint32_t bound) noexcept;
 // Whether a wait would block the calling thread, as it runs no fiber.
 bool on_plain_thread() noexcept;
 
+// Valgrind warns of each system call that it does not know, so optional ones are left out there.
+bool under_valgrind() noexcept;
+
 // Whether the caller runs inside simulate().
 bool in_simulation() noexcept;
 
