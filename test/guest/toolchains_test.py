@@ -1,7 +1,9 @@
 """clang and its tools, and the figures that depend on the compiler, for tools/test-slow."""
 
+import os
 import re
 import unittest
+from unittest import mock
 
 from toolchain import ROOT, Compiler
 from watching import BUILD, HERE, ToolTest
@@ -21,10 +23,16 @@ class ClangTest(ToolTest):
         (notes,) = self.folder.glob("*.gcno")
         self.expect_counts(program, "*.gcda", ["llvm-cov-19", "gcov", "--stdout", notes])
 
-    def test_leak_checkers(self) -> None:
-        for sanitizer in ("leak", "address"):
-            with self.subTest(sanitizer):
-                self.expect_leaks_found(self.build("watched", f"-fsanitize={sanitizer}", cxx=CLANG))
+    def test_the_address_sanitizers_leak_checker(self) -> None:
+        self.expect_leaks_found(self.build("watched", "-fsanitize=address", cxx=CLANG))
+
+    def test_the_leak_checker_alone_asks_for_the_option_that_it_needs(self) -> None:
+        program = self.build("watched", "-fsanitize=leak", cxx=CLANG)
+        warning = self.call(program, "run", "nothing").stderr
+        (options,) = re.findall(r"^goro: warning: .* Set LSAN_OPTIONS=(\S+),", warning)
+        with mock.patch.dict(os.environ, LSAN_OPTIONS=options):
+            self.assertEqual(self.call(program, "run", "nothing").stderr, "")
+            self.expect_leaks_found(program)
 
     def test_the_assembly_keeps_a_programs_bti_marking(self) -> None:
         (source,) = ROOT.glob("runtime/src/**/*.S")

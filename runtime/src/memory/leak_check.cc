@@ -5,15 +5,18 @@
 
 #include <atomic>
 #include <cstdint>
+#include <cstdlib>
+#include <cstring>
 
 #include <goro/detail/spin_lock.h>
 
 #include "memory/stack_pool.h"
+#include "os/fatal.h"
 #include "os/sanitizer_support.h"
 
-// The checker's quick unwinder stops at the edge of a thread's own stack, and g++ 12's then takes
-// the allocation for reachable. AddressSanitizer follows the switches, and needs no help. A program
-// that defines this function itself overrides it.
+// The checker's quick unwinder stops at the edge of a thread's own stack, and it then takes the
+// allocation for reachable. AddressSanitizer follows the switches, and needs no help. A program
+// that defines this function overrides it, and so does clang's runtime.
 extern "C" [[gnu::weak, gnu::visibility("default"), gnu::no_sanitize_address]] const char*
 __lsan_default_options() {
   return &__asan_unpoison_memory_region != nullptr ? "" : "fast_unwind_on_malloc=0";
@@ -26,6 +29,19 @@ constinit std::atomic<int> switch_holders = 0;
 constinit std::atomic<int> switches_under_way = 0;
 
 }  // namespace
+
+void warn_if_leaks_would_be_missed() noexcept {
+  if (!lsan_present() || asan_present()) return;
+  const auto chooses_unwinder = [](const char* options) {
+    return options != nullptr && std::strstr(options, "fast_unwind_on_malloc") != nullptr;
+  };
+  if (chooses_unwinder(__lsan_default_options()) || chooses_unwinder(std::getenv("LSAN_OPTIONS"))) {
+    return;
+  }
+  write_to_stderr(
+      "goro: warning: LeakSanitizer will miss leaks made on fibers. "
+      "Set LSAN_OPTIONS=fast_unwind_on_malloc=0, or use -fsanitize=address.\n");
+}
 
 void erase_dead_frames(const Stack& stack) noexcept {
   madvise(stack.bottom, stack.size(), MADV_DONTNEED);

@@ -7,6 +7,9 @@ namespace goro::detail {
 
 struct Stack;
 
+// For a checker that runs without goro's default options.
+void warn_if_leaks_would_be_missed() noexcept;
+
 // Zeroes a stack that nobody runs on.
 void erase_dead_frames(const Stack& stack) noexcept;
 // Zeroes the caller's own stack, below the caller.

@@ -13,6 +13,7 @@
 #include "fiber/observer.h"
 #include "fiber/runtime.h"
 #include "fiber/thread_state.h"
+#include "memory/leak_check.h"
 #include "os/biased_lock.h"
 #include "os/fatal.h"
 #include "os/thread_census.h"
@@ -60,6 +61,7 @@ void prepare_process() {
     if (has_shadow_stack()) {
       fatal("fibers cannot run with shadow stacks on. Take SHSTK out of GLIBC_TUNABLES.");
     }
+    warn_if_leaks_would_be_missed();
     install_overflow_handler();
     BiasedLock::prepare();
   });
