@@ -34,17 +34,15 @@ inline CaseRecord& completed(CaseRecord& record, Outcome outcome) {
 
 class Poll {
  public:
-  Poll(std::span<CaseRecord> cases, Preference preference) noexcept
-      : cases_(cases), is_biased_(preference == Preference::kFirst) {
-    for (CaseRecord& record : cases_) {
-      if (record.kind == CaseKind::kDefault) default_ = &record;
-    }
-  }
+  Poll(std::span<CaseRecord> cases, SelectTerms terms) noexcept
+      : cases_(cases),
+        is_biased_(terms.preference == Preference::kFirst),
+        has_default_(terms.has_default) {}
 
   // Completes a case, which may be the default. Null if the select must wait.
   [[gnu::always_inline]] CaseRecord* run() {
     if (CaseRecord* ready = is_biased_ ? try_in_order() : try_at_random()) return ready;
-    return default_ != nullptr ? &confirm_default() : nullptr;
+    return has_default_ ? &confirm_default() : nullptr;
   }
 
   // Once run() has returned null:
@@ -54,13 +52,15 @@ class Poll {
  private:
   // The `order` fields hold the positions of the cases that look ready and are not yet tried.
   [[gnu::always_inline]] CaseRecord* try_at_random() {
+    const std::span<CaseRecord> cases = cases_;  // a member is loaded again after each atomic
     std::uint32_t count = 0;
-    for (std::uint32_t position = 0; position < cases_.size(); ++position) {
-      if (looks_ready(cases_[position])) cases_[count++].order = position;
+    for (std::uint32_t position = 0; CaseRecord & record : cases) {
+      if (looks_ready(record)) cases[count++].order = position;
+      ++position;
     }
     for (; count > 0; --count) {
-      std::uint32_t& drawn = cases_[count > 1 ? random_below(count) : 0].order;
-      CaseRecord& record = cases_[std::exchange(drawn, cases_[count - 1].order)];
+      std::uint32_t& drawn = cases[count > 1 ? random_below(count) : 0].order;
+      CaseRecord& record = cases[std::exchange(drawn, cases[count - 1].order)];
       if (try_case(record)) return &record;
     }
     return nullptr;
@@ -130,13 +130,14 @@ class Poll {
   [[gnu::always_inline]] bool looks_ready(CaseRecord& record) noexcept {
     Channel* channel = record.operation.channel;
     if (channel == nullptr) {
+      if (record.kind == CaseKind::kDefault) default_ = &record;
       if (record.kind != CaseKind::kTimeout) return false;
       if (timeout_ == nullptr || record.timeout < timeout_->timeout) timeout_ = &record;
       return record.timeout <= Clock::duration::zero();
     }
     Ticket& mark = record.operation.ticket;
     // Only a default or a later case needs an exact "full". Registration finds out for the others.
-    if (sends(record)) return channel->may_send(mark, is_biased_ || default_ != nullptr);
+    if (sends(record)) return channel->may_send(mark, is_biased_ || has_default_);
     if (Feeder* feeder = channel->feeder()) {
       has_feeders_ = true;
       feeder->poll();
@@ -157,7 +158,7 @@ class Poll {
                          : channel.try_receive_once(record.operation);
   }
 
-  static bool try_case(CaseRecord& record) {
+  [[gnu::always_inline]] static bool try_case(CaseRecord& record) {
     Outcome outcome = Outcome::kRetry;
     while (outcome == Outcome::kRetry) outcome = try_one_cell(record);
     if (outcome == Outcome::kWouldBlock) return false;
@@ -166,9 +167,10 @@ class Poll {
   }
 
   const std::span<CaseRecord> cases_;
-  CaseRecord* default_ = nullptr;
+  CaseRecord* default_ = nullptr;  // once every case has been looked at
   CaseRecord* timeout_ = nullptr;
   const bool is_biased_;
+  const bool has_default_;
   bool has_feeders_ = false;
 };
 

@@ -34,7 +34,7 @@ class Wait {
         timeout_(timeout),
         is_biased_(preference == Preference::kFirst) {}
 
-  CaseRecord& run(bool has_feeders) {
+  [[gnu::always_inline]] CaseRecord& run(bool has_feeders) {
     list_channel_cases();
     return has_feeders ? wait_watching_feeders() : wait();
   }
@@ -58,7 +58,7 @@ class Wait {
     return wait();
   }
 
-  CaseRecord& wait() {
+  [[gnu::always_inline]] CaseRecord& wait() {
     const Clock::time_point deadline =
         timeout_ != nullptr ? deadline_after(timeout_->timeout) : kNoDeadline;
     Waiter& waiter = current_waiter();
@@ -80,30 +80,32 @@ class Wait {
   [[gnu::noinline]] CaseRecord* prepare_to_start_over() {
     find_standby_cases();
     if (!is_biased_) return nullptr;
-    CaseRecord* ready = Poll(cases_, Preference::kFirst).run();
+    CaseRecord* ready = Poll(cases_, {Preference::kFirst}).run();
     list_channel_cases();
     return ready;
   }
 
   // Fills the `order` fields. Of two cases on one channel, the one that parks first is met first.
   void list_channel_cases() noexcept {
-    channel_cases_ = 0;
-    for (std::uint32_t position = 0; position < cases_.size(); ++position) {
-      if (cases_[position].operation.channel == nullptr) continue;
-      const bool shuffles = !is_biased_ && channel_cases_ > 0;
-      const std::uint32_t drawn = shuffles ? random_below(channel_cases_ + 1) : channel_cases_;
-      cases_[channel_cases_++].order = cases_[drawn].order;
-      cases_[drawn].order = position;
+    const std::span<CaseRecord> cases = cases_;
+    std::uint32_t count = 0;
+    for (std::uint32_t position = 0; position < cases.size(); ++position) {
+      if (cases[position].operation.channel == nullptr) continue;
+      const std::uint32_t drawn = count > 0 && !is_biased_ ? random_below(count + 1) : count;
+      cases[count++].order = cases[drawn].order;
+      cases[drawn].order = position;
     }
+    channel_cases_ = count;
   }
 
   // Returns the case that completed instead of parking, if one did.
-  CaseRecord* register_cases(Waiter& waiter, Outcome& outcome) noexcept {
+  [[gnu::always_inline]] CaseRecord* register_cases(Waiter& waiter, Outcome& outcome) noexcept {
     if (has_standby_) [[unlikely]] {
       if (CaseRecord* ready = stand_by(waiter, outcome)) return ready;
     }
-    for (const CaseRecord& step : cases_.first(channel_cases_)) {
-      CaseRecord& record = cases_[step.order];
+    const std::span<CaseRecord> cases = cases_;
+    for (const CaseRecord& step : cases.first(channel_cases_)) {
+      CaseRecord& record = cases[step.order];
       Operation& operation = record.operation;
       if (record.role != CaseRole::kParks) continue;
       operation.waiter = &waiter;
@@ -119,7 +121,7 @@ class Wait {
 
   // Comes before the receives are parked, or these tries would meet them. That is out of turn, so a
   // biased select only looks, and if a receiver may be there starts over with kRetry.
-  CaseRecord* stand_by(Waiter& waiter, Outcome& outcome) noexcept {
+  [[gnu::noinline]] CaseRecord* stand_by(Waiter& waiter, Outcome& outcome) noexcept {
     for (const CaseRecord& step : cases_.first(channel_cases_)) {
       CaseRecord& record = cases_[step.order];
       if (record.role != CaseRole::kStandsBy) continue;
@@ -165,7 +167,7 @@ class Wait {
     }
   }
 
-  CaseRecord& park(Waiter& waiter, Clock::time_point deadline) {
+  [[gnu::always_inline]] CaseRecord& park(Waiter& waiter, Clock::time_point deadline) {
     const Wake wake = waiter.park(deadline);
     if (wake != Wake::kUnparked) {
       withdraw(nullptr);
@@ -205,21 +207,21 @@ class Wait {
 
 static_assert(std::is_standard_layout_v<CaseRecord> && offsetof(CaseRecord, operation) == 0);
 
-[[gnu::always_inline]] inline int choose_case(std::span<CaseRecord> cases, Preference preference,
+[[gnu::always_inline]] inline int choose_case(std::span<CaseRecord> cases, SelectTerms terms,
                                               std::source_location site) {
-  Poll poll(cases, preference);
+  Poll poll(cases, terms);
   CaseRecord* winner = poll.run();
   if (winner == nullptr) {
-    winner = &Wait(cases, preference, poll.shortest_timeout(), site).run(poll.has_feeders());
+    winner = &Wait(cases, terms.preference, poll.shortest_timeout(), site).run(poll.has_feeders());
   }
   return static_cast<int>(winner - cases.data());
 }
 
 }  // namespace
 
-int run_select(std::span<CaseRecord> cases, Preference preference, std::source_location site) {
+int run_select(std::span<CaseRecord> cases, SelectTerms terms, std::source_location site) {
   schedule_point();
-  const int winner = call_hot<choose_case>(cases, preference, site);
+  const int winner = call_hot<choose_case>(cases, terms, site);
   schedule_point();
   return winner;
 }

@@ -22,10 +22,10 @@ int Selector::append(std::unique_ptr<AnyEntry> entry, bool is_default) {
 }
 
 int Selector::run(detail::Preference preference, std::source_location site) {
-  if (!lists_) return detail::run_select({}, preference, site);
+  if (!lists_) return detail::run_select({}, {}, site);
   lists_->records.clear();
   for (const auto& entry : lists_->entries) lists_->records.push_back(entry->record());
-  const int winner = detail::run_select(lists_->records, preference, site);
+  const int winner = detail::run_select(lists_->records, {preference, lists_->has_default}, site);
   lists_->entries[static_cast<std::size_t>(winner)]->finish();
   return winner;
 }

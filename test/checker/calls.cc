@@ -50,9 +50,10 @@ Reply select(const Call& call, const Channels& channels, Slots& slots) {
   }
   std::size_t chosen = 0;
   try {
-    chosen = static_cast<std::size_t>(detail::run_select(
-        {records.data(), count},
-        call.is_biased ? detail::Preference::kFirst : detail::Preference::kNone, {}));
+    const detail::SelectTerms terms = {
+        call.is_biased ? detail::Preference::kFirst : detail::Preference::kNone,
+        call.patience != Call::Patience::kForever && !times_out};
+    chosen = static_cast<std::size_t>(detail::run_select({records.data(), count}, terms, {}));
   } catch (const Panic&) {
     while (chosen < count && !records[chosen].operation.woken_by_close) ++chosen;
     if (chosen == count) throw;

@@ -103,7 +103,7 @@ int select_biased(First&& first, Rest&&... rest) {
 
 // With no case at all, it blocks until the fiber is interrupted.
 inline int select(std::source_location site = std::source_location::current()) {
-  return detail::run_select({}, detail::Preference::kNone, site);
+  return detail::run_select({}, {}, site);
 }
 inline int select_biased(std::source_location site = std::source_location::current()) {
   return goro::select(site);

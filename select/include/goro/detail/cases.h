@@ -23,6 +23,11 @@ enum class CaseKind : std::uint8_t { kChannel, kTimeout, kDefault };
 // Which of several ready cases a select takes.
 enum class Preference : bool { kNone, kFirst };
 
+struct SelectTerms {
+  Preference preference = Preference::kNone;
+  bool has_default = false;
+};
+
 // How a case waits: see Channel::add_standby().
 enum class CaseRole : std::uint8_t { kParks, kStandsBy, kSitsOut };
 
@@ -40,7 +45,7 @@ struct CaseRecord {
 
 // Completes one case and returns its position. Throws Interrupted, or Panic if that case sends on a
 // closed channel.
-int run_select(std::span<CaseRecord> cases, Preference preference, std::source_location site);
+int run_select(std::span<CaseRecord> cases, SelectTerms terms, std::source_location site);
 
 // Each case has record(), which describes it for one select, and finish(), called if it won. One
 // on a channel also has try_alone(), which is the whole of a select that has only a default
@@ -211,14 +216,14 @@ concept OnChannel = requires(C& choice) { choice.try_alone(); };
 
 template <class First, class... Rest>
 int complete_one(Preference preference, First& first, Rest&... rest) {
-  static_assert((int{kIsDefault<First>} + ... + int{kIsDefault<Rest>}) <= 1,
-                "goro: a select takes at most one on_default()");
+  constexpr int kDefaults = (int{kIsDefault<First>} + ... + int{kIsDefault<Rest>});
+  static_assert(kDefaults <= 1, "goro: a select takes at most one on_default()");
   int winner = 0;
   if constexpr (sizeof...(Rest) == 1 && OnChannel<First> && (kIsDefault<Rest> && ...)) {
     winner = first.try_alone() ? 0 : 1;
   } else {
     std::array<CaseRecord, 1 + sizeof...(Rest)> records = {first.record(), rest.record()...};
-    winner = run_select(records, preference, first.site);
+    winner = run_select(records, {preference, kDefaults != 0}, first.site);
   }
   if (winner == 0) first.finish();
   [[maybe_unused]] int position = 0;
