@@ -141,7 +141,13 @@ class CellArray {
 
   // The paper's onInterruptedCell: the last touch of the cell's owner. Returns true if the array
   // was orphaned and the caller, being the last of all, must free the channel.
-  [[nodiscard]] bool on_interrupted_cell(Segment& segment) noexcept;
+  [[nodiscard, gnu::always_inline]] bool on_interrupted_cell(Segment& segment) noexcept {
+    // The segment, and the channel, may be gone once we are counted.
+    const std::size_t size = segment.begin != 0 ? layout_.cells() : 0;
+    const std::uint32_t count = segment.interrupted.fetch_add(1, kAcquireRelease) + 1;
+    if ((count & Segment::kOrphaned) != 0) return leave_orphan();
+    return count == size && on_last_interrupted_cell(segment);
+  }
 
   // Waits until every ticket of `side` below `limit` has departed. A receiver departs after it has
   // expanded the buffer. The caller must hold no ticket, and must not be registering.
@@ -197,6 +203,7 @@ class CellArray {
   void collect() noexcept;
   void add_pending(Node& node) noexcept;
   bool is_finished(Segment& segment) noexcept;
+  bool on_last_interrupted_cell(Segment& segment) noexcept;
   void remove_interrupted(Segment& segment) noexcept;
   void collapse(Branch* branch) noexcept;
   void settle(Branch* branch, Ticket tickets) noexcept;

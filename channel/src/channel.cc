@@ -106,7 +106,8 @@ bool Channel::fail_parked(Operation& operation, Wake wake) {
   return false;
 }
 
-void Channel::on_interrupt(Operation& operation) noexcept {
+[[gnu::always_inline]] inline void Channel::withdraw(Operation* parked) noexcept {
+  Operation& operation = *parked;
   // A peer that finds the wait over marks the cell itself, and reads `operation` until it has.
   const CellState interrupted = interrupted_state(operation.direction);
   for (Backoff backoff;; backoff.pause()) {
@@ -114,8 +115,11 @@ void Channel::on_interrupt(Operation& operation) noexcept {
     if (operation.cell->state.compare_exchange(state, interrupted) || state == interrupted) break;
   }
   operation.channel->await_sole_peer(operation);
-  operation.channel->on_interrupted_cell(*operation.segment);
+  Channel& channel = *operation.channel;
+  if (channel.cells_.on_interrupted_cell(*operation.segment)) channel.destroy();
 }
+
+void Channel::on_interrupt(Operation& operation) noexcept { call_hot<withdraw>(&operation); }
 
 // We marked the cell and now read the peers' counter, and a peer does the reverse. So one that has
 // no ticket yet will never see the operation.

@@ -86,7 +86,9 @@ class Channel {
   void send_quickly(void* value, std::source_location site);
   template <std::size_t kSize>
   void receive_quickly(void* optional, std::source_location site);
-  // The same calls in full, for any caller.
+  [[nodiscard]] TryResult try_send_quickly(void* value) noexcept;
+  [[nodiscard]] TryResult try_receive_quickly(void* optional) noexcept;
+  // The waiting calls in full, for any caller.
   void send_and_wait(void* value, std::source_location site);
   void receive_and_wait(void* optional, std::source_location site);
 
@@ -140,9 +142,9 @@ class Channel {
     }
   }
   [[nodiscard]] bool may_receive(Ticket& mark) const noexcept {
-    mark = cells_.read(kReceivers);
+    const Ticket r = mark = cells_.read(kReceivers);
     // In this order: a close ends the standby, and shows in S.
-    return has_standby() || mark < cells_.read(kSenders);
+    return has_standby() || r < cells_.read(kSenders);
   }
   // Only peers can make a case ready, so calls in the same direction do not count. A select that
   // stands by is the exception: it shows as a receiver.
@@ -212,6 +214,7 @@ class Channel {
   // Sending, in send.cc.
   SenderTicket take_sender_ticket() noexcept;
   void go_on_sending(void* value, std::source_location site, SenderTicket ticket);
+  TryResult go_on_trying_to_send(void* value, SenderTicket ticket) noexcept;
   void wait_for_receiver(void* value, std::source_location site, Ticket s, Cell& cell,
                          Segment& segment);
   Outcome heed_flags(Operation& operation) noexcept;
@@ -240,6 +243,8 @@ class Channel {
   // If `is_sender_due`, the caller has seen that a sender holds the same ticket.
   void go_on_receiving(void* optional, std::source_location site, ReceiverTickets tickets,
                        bool is_sender_due = false);
+  TryResult go_on_trying_to_receive(void* optional, ReceiverTickets tickets) noexcept;
+  Outcome go_on_registering(Operation& operation, ReceiverTickets tickets) noexcept;
   void wait_for_sender(void* optional, std::source_location site, Ticket r, Cell& cell,
                        Segment& segment);
   template <Mode kMode>
@@ -284,6 +289,7 @@ class Channel {
     return fail_parked(operation, wake);
   }
   static bool fail_parked(Operation& operation, Wake wake);
+  static void withdraw(Operation* operation) noexcept;
   void await_sole_peer(const Operation& operation) const noexcept;
   void on_interrupted_cell(Segment& segment) noexcept;
 

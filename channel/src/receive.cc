@@ -335,8 +335,29 @@ Outcome Channel::try_receive_once(Operation& operation) noexcept {
   return call_hot<receive_on<Mode::kTry>>(this, &operation);
 }
 
+[[gnu::noinline]] Outcome Channel::go_on_registering(Operation& operation,
+                                                     ReceiverTickets tickets) noexcept {
+  assume_no_tsan();
+  const Outcome outcome =
+      update_cell_receive<Mode::kSelect>(operation, find(kReceivers, tickets.r), tickets, {});
+  return outcome == Outcome::kRetry ? call_out_of_line<receive_on<Mode::kSelect>>(this, &operation)
+                                    : outcome;
+}
+
+// The select has just found the channel empty, so it nearly always parks.
 Outcome Channel::register_receive(Operation& operation) noexcept {
-  return call_hot<receive_on<Mode::kSelect>>(this, &operation);
+  if (tsan_present() || has_hint(kClosing)) [[unlikely]] {
+    return call_out_of_line<receive_on<Mode::kSelect>>(this, &operation);
+  }
+  const ReceiverTickets tickets = take_receiver_tickets();
+  if (Slot slot; cells_.find_by_cursor(kReceivers, tickets.r, stride_, slot) &&
+                 tickets.r >= cells_.read(kSenders) && !has_standby() &&
+                 try_park_in<Mode::kSelect, Direction::kReceive>(slot, tickets.r, CellState::EMPTY,
+                                                                 operation, {})) [[likely]] {
+    finish_receive(slot, tickets.b, operation.waiter);
+    return Outcome::kParked;
+  }
+  return go_on_registering(operation, tickets);
 }
 
 template <std::size_t kSize>
@@ -352,12 +373,34 @@ template void channel_receive<4>(Channel*, void*, std::source_location);
 template void channel_receive<8>(Channel*, void*, std::source_location);
 template void channel_receive<16>(Channel*, void*, std::source_location);
 
-TryResult channel_try_receive(Channel* channel, void* optional) noexcept {
-  if (is_unwatched() && channel != nullptr) {
-    if (channel->is_plainly_empty()) return TryResult::would_block;
-    if (channel->is_plainly_drained()) return TryResult::closed;
+[[gnu::noinline]] TryResult Channel::go_on_trying_to_receive(void* optional,
+                                                             ReceiverTickets tickets) noexcept {
+  assume_no_tsan();
+  Operation operation{.channel = this, .value = optional};
+  const Outcome outcome =
+      update_cell_receive<Mode::kTry>(operation, find(kReceivers, tickets.r), tickets, {});
+  return to_try_result(*this, outcome == Outcome::kRetry ? try_receive(operation) : outcome);
+}
+
+// The channel is not plainly empty. Without these flags, that means that S was ahead of R.
+[[gnu::noinline]] TryResult Channel::try_receive_quickly(void* optional) noexcept {
+  assume_no_tsan();
+  if (has_hint(kConcernReceivers | kHadStandby)) return try_receive_between_points(this, optional);
+  const ReceiverTickets tickets = take_receiver_tickets();
+  if (Slot slot; cells_.find_by_cursor(kReceivers, tickets.r, stride_, slot) &&
+                 slot.cell->state.load() == CellState::BUFFERED) {
+    Mover<>(type_).take(optional, *slot.cell);
+    finish_receive(slot, tickets.b, nullptr);
+    return TryResult::ok;
   }
-  return try_receive_between_points(channel, optional);
+  return go_on_trying_to_receive(optional, tickets);
+}
+
+TryResult channel_try_receive(Channel* channel, void* optional) noexcept {
+  if (!is_unwatched() || channel == nullptr) return try_receive_between_points(channel, optional);
+  if (channel->is_plainly_empty()) return TryResult::would_block;
+  if (channel->is_plainly_drained()) return TryResult::closed;
+  return channel->try_receive_quickly(optional);
 }
 
 bool unfeed(Channel& channel, void* optional) noexcept {

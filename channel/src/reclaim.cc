@@ -99,14 +99,8 @@ bool CellArray::is_finished(Segment& segment) noexcept {
          segment.interrupted.load(kAcquire) == (owners == size ? size + 1 : owners);
 }
 
-bool CellArray::on_interrupted_cell(Segment& segment) noexcept {
-  // The segment, and the channel, may be gone once we are counted.
-  const std::size_t size = segment.begin != 0 ? layout_.cells() : 0;
-  const std::uint32_t count = segment.interrupted.fetch_add(1, kAcquireRelease) + 1;
-  if ((count & Segment::kOrphaned) != 0) return leave_orphan();
-  if (count != size) return false;
-
-  // We are the segment's last owner, which keeps both alive.
+// The caller is the segment's last owner, which keeps both it and the channel alive.
+bool CellArray::on_last_interrupted_cell(Segment& segment) noexcept {
   if (!begin_removal()) return leave_orphan();
   remove_interrupted(segment);
   collect();

@@ -274,11 +274,33 @@ template void channel_send<4>(Channel*, void*, std::source_location);
 template void channel_send<8>(Channel*, void*, std::source_location);
 template void channel_send<16>(Channel*, void*, std::source_location);
 
-TryResult channel_try_send(Channel* channel, void* value) noexcept {
-  if (is_unwatched() && channel != nullptr && channel->is_plainly_full()) {
-    return TryResult::would_block;
+[[gnu::noinline]] TryResult Channel::go_on_trying_to_send(void* value,
+                                                          SenderTicket ticket) noexcept {
+  assume_no_tsan();
+  Operation operation{.channel = this, .value = value, .direction = Direction::kSend};
+  const Outcome outcome = send_with<Mode::kTry>(ticket, operation, {});
+  return to_try_result(*this, outcome == Outcome::kRetry ? try_send(operation) : outcome);
+}
+
+[[gnu::noinline]] TryResult Channel::try_send_quickly(void* value) noexcept {
+  assume_no_tsan();
+  if (has_hint(kConcernSenders) ||
+      cells_.read(kSenders) >= cells_.known_buffer_end().load(kAcquire)) {
+    return try_send_between_points(this, value);
   }
-  return try_send_between_points(channel, value);
+  const SenderTicket ticket = take_sender_ticket();
+  if (Slot slot; ticket.s < ticket.known_end &&
+                 cells_.find_by_cursor(kSenders, ticket.s, stride_, slot) &&
+                 slot.cell->state.load() == CellState::EMPTY &&
+                 try_buffer<0>(*slot.cell, CellState::EMPTY, value)) {
+    return TryResult::ok;
+  }
+  return go_on_trying_to_send(value, ticket);
+}
+
+TryResult channel_try_send(Channel* channel, void* value) noexcept {
+  if (!is_unwatched() || channel == nullptr) return try_send_between_points(channel, value);
+  return channel->is_plainly_full() ? TryResult::would_block : channel->try_send_quickly(value);
 }
 
 bool feed(Channel& channel, void* value) noexcept {
