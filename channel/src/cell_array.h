@@ -20,9 +20,9 @@
 #include <cstdint>
 
 #include <goro/detail/atomic.h>
+#include <goro/detail/pacer.h>
 
 #include "cell.h"
-#include "pacer.h"
 #include "pins.h"
 #include "segment.h"
 

@@ -81,7 +81,7 @@ Slot Channel::enter_segment(Side side, Ticket ticket) noexcept {
   last_thread_.store(thread, kRelaxed);
   // In a rendezvous nobody can run ahead alone, and a feeder sends under its lock.
   if (side == kSenders && !is_rendezvous() && !has_hint(kFed | kDrops) && !kMinimalLimits &&
-      cells_.pacer().note_sender(thread)) {
+      cells_.pacer().note_caller(thread)) {
     change_flag(kContended, true, kRelaxed);
   }
   return slot;

@@ -1,16 +1,15 @@
-#include "pacer.h"
-
 #include <algorithm>
 #include <chrono>
 #include <utility>
 
+#include <goro/detail/pacer.h>
 #include <goro/detail/spin_lock.h>
 
 namespace goro::detail {
 namespace {
 
 // In nanoseconds.
-constexpr std::int64_t kSlowestMessage = 2'500;  // beyond it, moving lines is not the main cost
+constexpr std::int64_t kSlowestCall = 2'500;  // beyond it, moving lines is not the main cost
 constexpr std::int64_t kFirstLook = 3'000;
 constexpr std::int64_t kLongestPause = 40'000;
 
@@ -25,7 +24,7 @@ std::int64_t nanoseconds_now() noexcept {
 
 }  // namespace
 
-bool Pacer::note_sender(std::uint32_t thread) noexcept {
+bool Pacer::note_caller(std::uint32_t thread) noexcept {
   const std::uint32_t last = last_thread_.load(kRelaxed);
   if (last == thread) return false;
   last_thread_.store(thread, kRelaxed);
@@ -34,24 +33,24 @@ bool Pacer::note_sender(std::uint32_t thread) noexcept {
   return last != 0 && skip == 0;
 }
 
-bool Pacer::give_way(const Atomic<Ticket>& senders) noexcept {
+bool Pacer::give_way(const Atomic<std::uint64_t>& calls) noexcept {
   const std::int64_t start = nanoseconds_now();
-  const Ticket sent_at_start = senders.load(kRelaxed);
+  const std::uint64_t count_at_start = calls.load(kRelaxed);
   const std::int64_t shared_time = start - since_.load(kRelaxed);
-  const Ticket shared_sends = sent_at_start - sent_then_.load(kRelaxed);
-  const double shared_rate = static_cast<double>(shared_sends) /
+  const std::uint64_t shared_calls = count_at_start - calls_then_.load(kRelaxed);
+  const double shared_rate = static_cast<double>(shared_calls) /
                              static_cast<double>(std::max<std::int64_t>(shared_time, 1));
 
   std::int64_t now = start;
-  Ticket sent = sent_at_start;
-  bool pays = shared_rate * kSlowestMessage > 1;
+  std::uint64_t count = count_at_start;
+  bool pays = shared_rate * kSlowestCall > 1;
   if (pays) {
     for (std::int64_t look = kFirstLook; pays && now - start < kLongestPause; look *= 2) {
       const std::int64_t before = now;
       const std::int64_t until = std::min(now + look, start + kLongestPause);
       for (; now < until; now = nanoseconds_now()) cpu_relax();
-      const Ticket sent_before = std::exchange(sent, senders.load(kRelaxed));
-      pays = static_cast<double>(sent - sent_before) >
+      const std::uint64_t count_before = std::exchange(count, calls.load(kRelaxed));
+      pays = static_cast<double>(count - count_before) >
              kLeastGain * shared_rate * static_cast<double>(now - before);
     }
     const unsigned failures = pays ? 0 : std::min(failures_.load(kRelaxed) + 1U, kMostFailures);
@@ -61,7 +60,7 @@ bool Pacer::give_way(const Atomic<Ticket>& senders) noexcept {
   const unsigned turns = pays ? (turns_.load(kRelaxed) + 1U) % kTurnsPerMeasurement : 0;
   turns_.store(static_cast<std::uint8_t>(turns), kRelaxed);
   since_.store(turns != 0 ? now - shared_time : now, kRelaxed);
-  sent_then_.store(turns != 0 ? sent - shared_sends : sent, kRelaxed);
+  calls_then_.store(turns != 0 ? count - shared_calls : count, kRelaxed);
   return turns != 0;
 }
 

@@ -29,6 +29,7 @@ constexpr int kSpinsBeforeParking = 128;
 // A reader that collides with another stays off the cache line, so that the other core gets a run
 // of operations out of each crossing.
 constexpr int kSpinsAfterCollision = 64;
+constexpr std::uint64_t kReadsPerPacing = 32;
 
 }  // namespace
 
@@ -90,11 +91,25 @@ detail::Holder* RWMutex::record_reader(State found, Hold hold) noexcept {
   return nullptr;
 }
 
+// Short read sections on two cores move the state's cache line at every call, and seldom collide.
+[[gnu::noinline]] void RWMutex::pace() noexcept {
+  if (detail::in_simulation()) return;
+  std::uint32_t thread = 0;
+  detail::note_use(thread, 0);
+  if (!is_turn_due_.exchange(false, kRelaxed) && !pacer_.note_caller(thread)) return;
+  if (pacer_.give_way(reads_)) is_turn_due_.store(true, kRelaxed);
+}
+
 detail::Holder* RWMutex::join_readers(State state, Hold hold) noexcept {
+  if (reads_.load(kRelaxed) % kReadsPerPacing == 0 || is_turn_due_.load(kRelaxed)) {
+    pace();
+    state = state_.load(kRelaxed);
+  }
   if ((state & kKeepsReadersOut) != 0 ||
       !state_.compare_exchange(state, state + kReader, kAcquire)) {
     state = lock_shared_contended(hold.site);
   }
+  count_read();
   return record_reader(state, hold);
 }
 

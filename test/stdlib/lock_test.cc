@@ -1,4 +1,5 @@
 // Mutex, RWMutex, Cond, Once and Semaphore.
+#include <array>
 #include <atomic>
 #include <deque>
 #include <memory>
@@ -59,6 +60,26 @@ TEST_P(LockTest, RWMutexReadersNeverSeeAHalfDoneWrite) {
       }
     });
     EXPECT_EQ(halves, 4 * rounds(1000));
+  });
+}
+
+// Readers this close together stand aside for one another, while writers come and go.
+TEST_P(LockTest, RWMutexKeepsWritesWholeAmongBusyReaders) {
+  run([] {
+    RWMutex mutex;
+    std::array<int, 2> pair = {};
+    in_parallel(4, [&](int /*index*/) {
+      for (int round = 0; round < rounds(200); ++round) {
+        for (int read = 0; read < 200; ++read) {
+          const std::shared_lock reading(mutex);
+          ASSERT_EQ(pair[0], pair[1]);
+        }
+        const std::lock_guard writing(mutex);
+        ++pair[0];
+        ++pair[1];
+      }
+    });
+    EXPECT_EQ(pair[1], 4 * rounds(200));
   });
 }
 

@@ -16,6 +16,7 @@
 #include <goro/detail/guards.h>
 #include <goro/detail/holder.h>
 #include <goro/detail/list.h>
+#include <goro/detail/pacer.h>
 #include <goro/detail/services.h>
 #include <goro/detail/spin_lock.h>
 
@@ -25,6 +26,7 @@ namespace goro {
 // readers that wait for a writer go before the next one, so neither side starves. A reader must
 // therefore not lock it a second time. Its waits cannot be interrupted.
 //
+// Where readers on several cores only slow each other down, they take turns of up to 40 µs.
 // Reports name its writer, or up to four of its readers.
 class RWMutex {
  public:
@@ -83,10 +85,14 @@ class RWMutex {
     if (!state_.compare_exchange(state, kReader, detail::kAcquire)) {
       return join_readers(state, hold);
     }
+    count_read();
     holders_.front().set(hold);
     return &holders_.front();
   }
   detail::Holder* join_readers(State state, detail::Hold hold) noexcept;
+  // Racing readers may count as one.
+  void count_read() noexcept { reads_.store(reads_.load(detail::kRelaxed) + 1, detail::kRelaxed); }
+  void pace() noexcept;
   bool try_lock_shared_as(std::uint64_t flags, std::source_location site,
                           detail::Holder*& record) noexcept;
   void unlock_shared_from(detail::Holder* record) {
@@ -109,11 +115,14 @@ class RWMutex {
 
   detail::Atomic<State> state_;
   detail::InnerAtomic<std::uint32_t> asleep_;  // holders that were handed it and have yet to run
+  detail::Atomic<std::uint64_t> reads_;
   std::array<detail::Holder, detail::Obstacle::kMostHolds> holders_;  // a writer takes the first
   detail::SpinLock queue_lock_;
+  detail::InnerAtomic<bool> is_turn_due_;  // the next reader that meets another gives way
   std::uint32_t waiting_readers_ = 0;
   detail::WaitList readers_;
   detail::List<detail::Sleeper> writers_;
+  detail::Pacer pacer_;
 };
 
 }  // namespace goro
