@@ -7,6 +7,11 @@ foreach sanitizer : ['thread', 'address']
   elif not get_option('b_sanitize').contains(sanitizer)
     continue
   endif
+  # There g++ instruments the library as it links, all but its compare-and-swaps.
+  if sanitizer == 'thread' and not is_sanitized and get_option('b_lto') and cxx.get_id() == 'gcc'
+    warning('With link-time optimisation, the tests of the thread sanitizer need -Db_sanitize=thread.')
+    continue
+  endif
   if meson.is_cross_build() or not cxx.links('int main() {}', args: flags, name: sanitizer + ' sanitizer')
     warning('The tests of the', sanitizer, 'sanitizer cannot run in this build.')
     continue
