@@ -15,6 +15,7 @@ constexpr std::int64_t kLongestPause = 40'000;
 
 constexpr double kLeastGain = 1.25;  // over the rate of the cores together
 constexpr unsigned kMostFailures = 8;
+constexpr std::uint16_t kChancesInATurn = 8;
 // After so many turns the cores compete again, in case that has become the faster way.
 constexpr unsigned kTurnsPerMeasurement = 32;
 
@@ -45,6 +46,8 @@ bool Pacer::give_way(const Atomic<std::uint64_t>& calls) noexcept {
   std::uint64_t count = count_at_start;
   bool pays = shared_rate * kSlowestCall > 1;
   if (pays) {
+    // Or the core that runs on would begin a trial of its own, and both would fail.
+    chances_to_skip_.store(kChancesInATurn, kRelaxed);
     for (std::int64_t look = kFirstLook; pays && now - start < kLongestPause; look *= 2) {
       const std::int64_t before = now;
       const std::int64_t until = std::min(now + look, start + kLongestPause);
