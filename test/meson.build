@@ -5,8 +5,8 @@ is_sanitized = get_option('b_sanitize') != 'none'
 quick_to_build = ['optimization=0', 'unity=on', 'unity_size=20']
 
 # An emulator has threads of its own, which hide deadlock. It cannot start a death test, and Abseil
-# finds no symbols under it.
-not_when_emulated = '--gtest_filter=-DeadlockTest.*:*DeathTest.*:*.NamesTheFunctions*'
+# finds no symbols under it, so dumps keep the frames that they would leave out by name.
+not_when_emulated = '--gtest_filter=-DeadlockTest.*:*DeathTest.*:*.NamesTheFunctions*:*FitOnAScreen*'
 gtest_args = meson.is_cross_build() ? [not_when_emulated] : []
 
 # A third of a test's compile time under UBSan. The libraries keep these checks.
