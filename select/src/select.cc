@@ -71,7 +71,11 @@ class Wait {
 
       waiter.drop_registration();
       withdraw(nullptr);
-      if (ready != nullptr && outcome != Outcome::kRetry) return completed(*ready, outcome);
+      if (is_biased_ && outcome == Outcome::kClosed) {
+        ready->operation.channel->await_close();  // it may have made an earlier case ready too
+      } else if (ready != nullptr && outcome != Outcome::kRetry) {
+        return completed(*ready, outcome);
+      }
       if (CaseRecord* polled = prepare_to_start_over()) return *polled;
     }
   }
@@ -178,7 +182,14 @@ class Wait {
     CaseRecord& winner = *static_cast<CaseRecord*>(const_cast<void*>(waiter.winner()));
     const bool closed = winner.operation.woken_by_close;
     withdraw(closed ? nullptr : &winner);
-    return completed(winner, closed);
+    return completed(closed && is_biased_ ? first_like(winner) : winner, closed);
+  }
+
+  // A close sweeps from the newest cell back, so it meets the last of two equal cases first.
+  CaseRecord& first_like(const CaseRecord& winner) const noexcept {
+    return *std::ranges::find_if(cases_, [&](const CaseRecord& record) {
+      return record.operation.channel == winner.operation.channel && sends(record) == sends(winner);
+    });
   }
 
   // Leaves every channel where the select is published, but for the cell that a peer settled.

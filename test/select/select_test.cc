@@ -311,6 +311,17 @@ TEST_P(SelectTest, ABiasedSelectGivesEveryValueThatWasSentBeforeTheEnd) {
   });
 }
 
+TEST_P(SelectTest, ACloseWakesABiasedSelectInItsFirstCaseOnThatChannel) {
+  run([] {
+    const auto idle = make_chan<int>();
+    const auto done = make_chan<Unit>();
+    const Actor waiter =
+        spawn([&] { EXPECT_EQ(select_biased(on_recv(idle), on_recv(done), on_recv(done)), 1); });
+    await([&] { return parked(done) == 2; });
+    done.close();
+  });
+}
+
 // Each pass over the idle cases is long enough for the traffic to move the shared channel's
 // counter.
 TEST_P(SelectTest, DefaultIsTakenWhileOtherSelectsWaitOnTheSameChannel) {
