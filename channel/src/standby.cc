@@ -3,8 +3,9 @@
 // Invariants:
 //  - Such a select joins the list and then tries to send; a receiver takes its ticket and then
 //    looks at the list. So one of the two finds the other.
-//  - Senders and other such selects meet it as a receiver, so no other sender waits beside it.
-//    It stands by with one case only, so the list is no longer than there are threads.
+//  - Senders and other such selects meet it as a receiver, so another sender waits beside it
+//    only while an earlier one is on its way there. It stands by with one case only, so the list is
+//    no longer than there are threads.
 //  - The list's operations are read only under the lock, which their owners take to leave.
 #include <mutex>
 

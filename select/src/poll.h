@@ -76,6 +76,13 @@ class Poll {
       }
       while (CaseRecord* earlier = look_again({cases_.data(), next})) next = earlier;
       const Outcome outcome = try_one_cell(*next);
+      if (outcome == Outcome::kClosed) {  // the close may have come since, and readied those too
+        next->operation.channel->await_close();
+        if (CaseRecord* earlier = look_again({cases_.data(), next})) {
+          next = earlier;
+          continue;
+        }
+      }
       if (outcome != Outcome::kRetry && outcome != Outcome::kWouldBlock) {
         return &completed(*next, outcome);
       }

@@ -3,7 +3,8 @@
 // own: at its timeout, which may fire at any time, or once it has been interrupted.
 //
 // One thing is allowed that Go would not do, and docs/correctness.md lists it: while another call
-// is under way on a channel, a waiting case that ends up losing may be passed over.
+// is under way on a channel, a waiting case that ends up losing may be passed over. So may the send
+// of a select that also receives on that rendezvous channel, in favour of another sender.
 //
 // Go has no overflow policies and no biased select. A send that drops the oldest value receives it
 // in the same move. A biased select may take two moves: it decides on its first ready case, and
@@ -94,7 +95,8 @@ class Oracle {
     return true;
   }
 
-  // The winner was ready too, unless a competitor took what the select had seen.
+  // The winner was ready too, unless a competitor took what the select had seen, or its peer was a
+  // select that had yet to offer its other cases.
   [[nodiscard]] bool may_decide(const GoState& state, std::size_t id) const {
     if (!call(id).is_biased || ((state.begun | state.decided) & only(id)) != 0) return false;
     const std::vector<Case>& cases = call(id).cases;
@@ -102,7 +104,7 @@ class Oracle {
       const Case& one = cases[position];
       if (reply(id).chosen.value_or(position) == position && (reply(id).chosen || one.sends) &&
           is_first_choice(state, id, position) &&
-          (is_ready(state, id, one) || has_competitor(id, one))) {
+          (is_ready(state, id, one) || has_competitor(id, one) || has_registering_peer(id, one))) {
         return true;
       }
     }
@@ -112,6 +114,18 @@ class Oracle {
   [[nodiscard]] bool has_competitor(std::size_t id, const Case& one) const {
     for (std::size_t other = 0; other < scenario_.calls.size(); ++other) {
       if (other != id && overlaps(other, id) && std::ranges::count(call(other).cases, one) != 0) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  [[nodiscard]] bool has_registering_peer(std::size_t id, const Case& one) const {
+    for (std::size_t other = 0; other < scenario_.calls.size(); ++other) {
+      const Call& peer = call(other);
+      if (other != id && overlaps(other, id) && peer.patience != Call::Patience::kNone &&
+          peer.cases.size() > 1 &&
+          std::ranges::count(peer.cases, Case{one.channel, !one.sends}) != 0) {
         return true;
       }
     }
@@ -216,12 +230,20 @@ class Oracle {
            (history_.events[other].past.returned & only(id)) == 0;
   }
 
+  [[nodiscard]] bool stands_by_for_later(std::size_t mover, std::size_t waiter,
+                                         const Case& one) const {
+    const std::size_t value = reply(mover).received;
+    return one.sends && scenario_.capacities[one.channel] == 0 &&
+           std::ranges::count(call(waiter).cases, Case{one.channel, false}) != 0 && value != 0 &&
+           (value - 1) / kMaxCases != waiter;
+  }
+
   [[nodiscard]] bool may_pass_over(std::size_t mover, std::size_t waiter, const Case& one) const {
     const Reply& outcome = reply(waiter);
     const bool loses = outcome.result == Result::kTimedOut ||
                        outcome.result == Result::kInterrupted ||
                        (outcome.chosen && call(waiter).cases[*outcome.chosen] != one);
-    if (scenario_.strict || !loses) return false;
+    if (scenario_.strict || !(loses || stands_by_for_later(mover, waiter, one))) return false;
     for (std::size_t other = 0; other < scenario_.calls.size(); ++other) {
       if (other != mover && other != waiter && overlaps(other, mover) &&
           std::ranges::count(call(other).cases, one.channel, &Case::channel) != 0) {
