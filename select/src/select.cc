@@ -35,6 +35,7 @@ class Wait {
         is_biased_(preference == Preference::kFirst) {}
 
   [[gnu::always_inline]] CaseRecord& run(bool has_feeders) {
+    if (is_biased_) leave_out_repeated_cases();
     list_channel_cases();
     return has_feeders ? wait_watching_feeders() : wait();
   }
@@ -87,6 +88,24 @@ class Wait {
     CaseRecord* ready = Poll(cases_, {Preference::kFirst}).run();
     list_channel_cases();
     return ready;
+  }
+
+  // The later of two equal cases is never the first to be ready, but a close or a peer in flight
+  // could reach its cell first.
+  [[gnu::noinline]] void leave_out_repeated_cases() {
+    using Key = std::pair<std::uintptr_t, Direction>;
+    absl::InlinedVector<std::pair<Key, CaseRecord*>, 8> sorted;
+    for (CaseRecord& record : cases_) {
+      const Operation& operation = record.operation;
+      sorted.emplace_back(
+          Key(reinterpret_cast<std::uintptr_t>(operation.channel), operation.direction), &record);
+    }
+    std::sort(sorted.begin(), sorted.end());
+    for (std::size_t index = 1; index < sorted.size(); ++index) {
+      if (sorted[index].first == sorted[index - 1].first) {
+        sorted[index].second->role = CaseRole::kSitsOut;
+      }
+    }
   }
 
   // Fills the `order` fields. Of two cases on one channel, the one that parks first is met first.
@@ -182,14 +201,7 @@ class Wait {
     CaseRecord& winner = *static_cast<CaseRecord*>(const_cast<void*>(waiter.winner()));
     const bool closed = winner.operation.woken_by_close;
     withdraw(closed ? nullptr : &winner);
-    return completed(closed && is_biased_ ? first_like(winner) : winner, closed);
-  }
-
-  // A close sweeps from the newest cell back, so it meets the last of two equal cases first.
-  CaseRecord& first_like(const CaseRecord& winner) const noexcept {
-    return *std::ranges::find_if(cases_, [&](const CaseRecord& record) {
-      return record.operation.channel == winner.operation.channel && sends(record) == sends(winner);
-    });
+    return completed(winner, closed);
   }
 
   // Leaves every channel where the select is published, but for the cell that a peer settled.

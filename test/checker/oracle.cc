@@ -3,8 +3,8 @@
 // own: at its timeout, which may fire at any time, or once it has been interrupted.
 //
 // One thing is allowed that Go would not do, and docs/correctness.md lists it: while another call
-// is under way on a channel, a waiting case that ends up losing may be passed over. So may the send
-// of a select that also receives on that rendezvous channel, in favour of another sender.
+// is under way on a channel, a waiting case that ends up losing may be passed over. So may a select
+// that is on both sides of that rendezvous channel, in favour of another waiter.
 //
 // Go has no overflow policies and no biased select. A send that drops the oldest value receives it
 // in the same move. A biased select may take two moves: it decides on its first ready case, and
@@ -230,12 +230,13 @@ class Oracle {
            (history_.events[other].past.returned & only(id)) == 0;
   }
 
-  [[nodiscard]] bool stands_by_for_later(std::size_t mover, std::size_t waiter,
-                                         const Case& one) const {
-    const std::size_t value = reply(mover).received;
-    return one.sends && scenario_.capacities[one.channel] == 0 &&
-           std::ranges::count(call(waiter).cases, Case{one.channel, false}) != 0 && value != 0 &&
-           (value - 1) / kMaxCases != waiter;
+  // Whether `waiter` is on both sides of a rendezvous channel, and `mover` met someone else there.
+  [[nodiscard]] bool is_served_late(std::size_t mover, std::size_t waiter, const Case& one) const {
+    const std::size_t value = reply(one.sends ? mover : waiter).received;
+    return scenario_.capacities[one.channel] == 0 &&
+           std::ranges::count(call(waiter).cases, Case{one.channel, !one.sends}) != 0 &&
+           reply(mover).result == Result::kOk && value != 0 &&
+           (value - 1) / kMaxCases != (one.sends ? waiter : mover);
   }
 
   [[nodiscard]] bool may_pass_over(std::size_t mover, std::size_t waiter, const Case& one) const {
@@ -243,7 +244,7 @@ class Oracle {
     const bool loses = outcome.result == Result::kTimedOut ||
                        outcome.result == Result::kInterrupted ||
                        (outcome.chosen && call(waiter).cases[*outcome.chosen] != one);
-    if (scenario_.strict || !(loses || stands_by_for_later(mover, waiter, one))) return false;
+    if (scenario_.strict || !(loses || is_served_late(mover, waiter, one))) return false;
     for (std::size_t other = 0; other < scenario_.calls.size(); ++other) {
       if (other != mover && other != waiter && overlaps(other, mover) &&
           std::ranges::count(call(other).cases, one.channel, &Case::channel) != 0) {

@@ -317,7 +317,7 @@ TEST_P(SelectTest, ACloseWakesABiasedSelectInItsFirstCaseOnThatChannel) {
     const auto done = make_chan<Unit>();
     const Actor waiter =
         spawn([&] { EXPECT_EQ(select_biased(on_recv(idle), on_recv(done), on_recv(done)), 1); });
-    await([&] { return parked(done) == 2; });
+    await([&] { return parked(done) != 0; });
     done.close();
   });
 }
