@@ -289,7 +289,7 @@ class Channel {
     return fail_parked(operation, wake);
   }
   static bool fail_parked(Operation& operation, Wake wake);
-  static void withdraw(Operation* operation) noexcept;
+  static void withdraw(Operation* parked) noexcept;
   void await_sole_peer(const Operation& operation) const noexcept;
   void on_interrupted_cell(Segment& segment) noexcept;
 
