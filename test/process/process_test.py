@@ -63,8 +63,14 @@ class ExitTest(Case):
         def check(way: str, obstacle: str) -> None:
             reader, writer = os.pipe()
             with open(reader) as output:
-                self.assertRegex(self.leave(way, obstacle, writer), "^" + WAYS[way][1])
-                self.assertEqual(output.read().count("goodbye\n"), 1)
+                report = self.leave(way, obstacle, writer)
+                written = output.read()
+            # The flood may fill the largest pipe and then buffer more, which earns a true warning.
+            if obstacle == "flood_of_puts" and len(written) >= 500 << 10:
+                report = report.removeprefix(
+                    "goro: warning: exiting with output that its reader did not take\n")
+            self.assertRegex(report, "^" + WAYS[way][1])
+            self.assertEqual(written.count("goodbye\n"), 1)
 
         self.at_once(check, [(way, obstacle) for way in WAYS
                              for obstacle in QUIET + (BUSY if way != "deadlock" else [])])
