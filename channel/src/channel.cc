@@ -115,6 +115,7 @@ bool Channel::fail_parked(Operation& operation, Wake wake) {
     if (operation.cell->state.compare_exchange(state, interrupted) || state == interrupted) break;
   }
   operation.channel->await_sole_peer(operation);
+  // on_interrupted_cell(), spelled out to spare each losing case of a select the call.
   Channel& channel = *operation.channel;
   if (channel.cells_.on_interrupted_cell(*operation.segment)) channel.destroy();
 }

@@ -104,30 +104,22 @@ class Oracle {
       const Case& one = cases[position];
       if (reply(id).chosen.value_or(position) == position && (reply(id).chosen || one.sends) &&
           is_first_choice(state, id, position) &&
-          (is_ready(state, id, one) || has_competitor(id, one) || has_registering_peer(id, one))) {
+          (is_ready(state, id, one) || may_look_ready(id, one))) {
         return true;
       }
     }
     return false;
   }
 
-  [[nodiscard]] bool has_competitor(std::size_t id, const Case& one) const {
+  [[nodiscard]] bool may_look_ready(std::size_t id, const Case& one) const {
     for (std::size_t other = 0; other < scenario_.calls.size(); ++other) {
-      if (other != id && overlaps(other, id) && std::ranges::count(call(other).cases, one) != 0) {
-        return true;
-      }
-    }
-    return false;
-  }
-
-  [[nodiscard]] bool has_registering_peer(std::size_t id, const Case& one) const {
-    for (std::size_t other = 0; other < scenario_.calls.size(); ++other) {
-      const Call& peer = call(other);
-      if (other != id && overlaps(other, id) && peer.patience != Call::Patience::kNone &&
-          peer.cases.size() > 1 &&
-          std::ranges::count(peer.cases, Case{one.channel, !one.sends}) != 0) {
-        return true;
-      }
+      if (other == id || !overlaps(other, id)) continue;
+      const std::vector<Case>& cases = call(other).cases;
+      const bool competes = std::ranges::count(cases, one) != 0;
+      const bool is_registering_peer =
+          call(other).patience != Call::Patience::kNone && cases.size() > 1 &&
+          std::ranges::count(cases, Case{one.channel, !one.sends}) != 0;
+      if (competes || is_registering_peer) return true;
     }
     return false;
   }

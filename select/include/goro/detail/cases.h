@@ -28,7 +28,7 @@ struct SelectTerms {
   bool has_default = false;
 };
 
-// How a case waits: see Channel::add_standby().
+// How a case waits: see Channel::add_standby(). One sits out if another case stands for it.
 enum class CaseRole : std::uint8_t { kParks, kStandsBy, kSitsOut };
 
 // One case, whatever its types.
